@@ -1,0 +1,12 @@
+"""Names for the array types that cross module boundaries."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""float64 or complex128 unless a docstring says otherwise."""
+Bits = NDArray[np.uint8]
+Llrs = NDArray[np.float32]
+"""ln P(0)/P(1)."""

@@ -1,0 +1,153 @@
+"""Runs a set-up to its limits, saving as it goes."""
+
+import pickle
+import queue
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import csdsim
+from csdsim import _kernels
+from csdsim._campaign import store
+from csdsim._campaign.executor import Executor, LocalExecutor, usable_cores
+from csdsim._campaign.files import exclusive
+from csdsim._campaign.progress import notify, show_progress
+from csdsim._campaign.record import Record, Tally
+from csdsim._campaign.resume import curve_for, open_record
+from csdsim._campaign.schedule import Goal, Schedule
+from csdsim._campaign.threshold import check_searchable, next_search
+from csdsim._checks import require_count
+from csdsim._config.setup import Setup
+from csdsim._errors import CsdsimError, InputError
+from csdsim._experiments.plan import CurvePlan, plan_curves
+from csdsim._link import Chunk
+
+CHECKPOINT_SECONDS = 2.0
+MAX_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Options:
+    output: Path | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    overwrite: bool = False
+    progress: bool = False
+
+
+def run_campaign(setup: Setup, options: Options) -> Record:
+    if options.workers is not None:
+        require_count("workers", options.workers, 1, MAX_WORKERS)
+        if options.scheduler:
+            raise InputError("--workers counts local processes, and --scheduler uses the cluster's. Give one.")
+    _kernels.instruction_set()
+    searching = setup.kind == "exit" and setup.config.exit.find_threshold
+    if searching:
+        check_searchable(setup)
+    with ExitStack() as stack:
+        if options.output is not None:
+            stack.enter_context(exclusive(options.output))
+        campaign = _Campaign(open_record(setup, options.output, options.overwrite), options, stack)
+        campaign.run(plan_curves(setup))
+        while searching and (curves := next_search(setup, campaign.record)):
+            campaign.run(curves)
+    return campaign.record
+
+
+class _Campaign:
+    def __init__(self, record: Record, options: Options, stack: ExitStack) -> None:
+        self.record, self._options, self._stack = record, options, stack
+        self._executor: Executor | None = None
+        self._replies: queue.SimpleQueue[tuple[Goal, Chunk, bytes | CsdsimError]] = queue.SimpleQueue()
+        self._running = 0
+        self._save_at, self._unsaved = 0.0, True
+
+    def run(self, plans: list[CurvePlan]) -> None:
+        curves = [(plan, curve_for(self.record, plan.role, plan.label, plan.identity)) for plan in plans]
+        schedule = Schedule(curves, self.record.seeds[0])
+        self._unsaved = True
+        if schedule.done:
+            self._save()
+            return
+        executor = self._open_executor()
+        with _deferred_signals() as signals, show_progress(schedule, self._options.progress) as progress:
+            try:
+                while not schedule.done and not signals:
+                    if time.monotonic() >= self._save_at:
+                        self._save()
+                    self._fill(executor, schedule)
+                    if (reply := self._next_reply()) and not signals:
+                        goal, chunk, tally = reply
+                        progress.update(goal, schedule.deliver(goal, chunk, tally))
+            finally:
+                self._save()
+                if signals:
+                    executor.close()
+
+    def _open_executor(self) -> Executor:
+        if self._executor is None:
+            if self._options.scheduler:
+                from csdsim._campaign.cluster import ClusterExecutor
+
+                self._executor = ClusterExecutor(self._options.scheduler, notify)
+            else:
+                self._executor = LocalExecutor(self._options.workers or usable_cores())
+            self._stack.callback(self._executor.close)
+        return self._executor
+
+    def _fill(self, executor: Executor, schedule: Schedule) -> None:
+        """Keep tasks queued behind each worker, so that none waits while a checkpoint is written."""
+        capacity = executor.capacity()
+        while self._running < 3 * capacity and (task := schedule.next_chunk(speculate=self._running < capacity)):
+            goal, chunk = task
+            executor.submit(goal.job, pickle.dumps(chunk), partial(self._post, goal, chunk))
+            self._running += 1
+
+    def _post(self, goal: Goal, chunk: Chunk, reply: bytes | CsdsimError) -> None:
+        self._replies.put((goal, chunk, reply))
+
+    def _next_reply(self) -> tuple[Goal, Chunk, Tally] | None:
+        try:
+            goal, chunk, reply = self._replies.get(timeout=0.1)
+        except queue.Empty:
+            return None
+        self._running -= 1
+        outcome = pickle.loads(reply) if isinstance(reply, bytes) else reply
+        if isinstance(outcome, CsdsimError):
+            raise outcome
+        self.record.instruction_sets.add(outcome.instruction_set)
+        self.record.versions.add(csdsim.__version__)
+        self._unsaved = True
+        return goal, chunk, Tally(chunk.stop - chunk.start, outcome.sums)
+
+    def _save(self) -> None:
+        if self._options.output is None or not self._unsaved:
+            return
+        started, self._unsaved = time.monotonic(), False
+        store.save(self.record, self._options.output)
+        # A very large file is saved less often, so that saving stays a small part of the run.
+        self._save_at = started + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - started))
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Hold back Ctrl-C and SIGTERM until the work is saved, then let them take their course."""
+    caught: list[int] = []
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                previous[number] = signal.signal(number, lambda number, _: caught.append(number))
+    try:
+        yield caught
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
+        raise KeyboardInterrupt  # the caller's handler returned, but the result is not complete

@@ -1,0 +1,103 @@
+"""Runs chunks on a Dask `distributed` cluster."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import csdsim
+from csdsim._campaign.executor import Reply
+from csdsim._errors import CsdsimError, InputError
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 1
+
+
+def _remote_functions() -> tuple[Callable[[], str], Callable[[str, bytes, bytes], bytes | str]]:
+    """Nested functions are pickled by value, so they run on a worker with any csdsim, or none."""
+
+    def version() -> str:
+        try:
+            import csdsim
+        except ImportError:
+            return "no csdsim"
+        return f"csdsim {csdsim.__version__}"
+
+    def run(expected: str, job: bytes, chunk: bytes) -> bytes | str:
+        if version() != expected:
+            return version()
+        from csdsim._campaign.worker import run_task
+
+        return run_task(job, chunk)
+
+    return version, run
+
+
+class ClusterExecutor:
+    def __init__(self, address: str, notify: Callable[[str], None]) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install csdsim with its `cluster` extra.") from None
+        self._address, self._notify = address, notify
+        self._version, self._run = _remote_functions()
+        self._expected = f"csdsim {csdsim.__version__}"
+        self._futures: set[Any] = set()
+        self._threads, self._polled = -1, 0.0
+        # Dask logs a traceback for each failure that is reported below in a line.
+        self._logger = logging.getLogger("distributed")
+        self._log_level = self._logger.level
+        self._logger.setLevel(logging.CRITICAL + 1)
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:
+            self._logger.setLevel(self._log_level)
+            raise CsdsimError(
+                f"cannot reach a Dask scheduler at {address} ({error}). Check that it is running, at tcp://HOST:PORT."
+            ) from None
+        for worker, version in self._client.run(self._version, on_error="ignore").items():
+            if version != self._expected:
+                self.close()
+                raise self._mismatch(f"worker {worker}", version)
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._polled > _POLL_SECONDS:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception:
+                raise self._lost() from None
+            if threads == 0 != self._threads:
+                self._notify(f"the scheduler at {self._address} has no workers. Waiting for one.")
+            self._threads, self._polled = threads, time.monotonic()
+        return max(1, self._threads)
+
+    def submit(self, job: bytes, chunk: bytes, reply: Reply) -> None:
+        try:
+            future = self._client.submit(self._run, self._expected, job, chunk, pure=False)
+        except Exception:
+            raise self._lost() from None
+        self._futures.add(future)
+        future.add_done_callback(lambda done: reply(self._collect(done)))
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.close(timeout=2)
+        self._logger.setLevel(self._log_level)
+
+    def _collect(self, future: Any) -> bytes | CsdsimError:
+        try:
+            answer: bytes | str = future.result()
+        except BaseException as error:  # a cancellation is not an Exception
+            if future.status != "error":
+                return self._lost()
+            return CsdsimError(f"a chunk failed on the cluster with {type(error).__name__}: {error}")
+        finally:
+            self._futures.discard(future)
+        return self._mismatch("a worker", answer) if isinstance(answer, str) else answer
+
+    def _mismatch(self, worker: str, version: str) -> CsdsimError:
+        return CsdsimError(f"{worker} has {version}, and this is {self._expected}. Install the same version on all.")
+
+    def _lost(self) -> CsdsimError:
+        return CsdsimError(f"lost the Dask scheduler at {self._address}. Run the same command to resume.")

@@ -1,0 +1,88 @@
+"""A result in memory: additive sums for each curve, point and seed."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._experiments.estimates import estimate
+from csdsim._experiments.job import Sums
+from csdsim._experiments.plan import Coordinates
+
+UNFINISHED = "unfinished"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The first `blocks` blocks of one seed's stream. Two of one seed overlap, and never add."""
+
+    blocks: int = 0
+    sums: Sums = field(default_factory=dict)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        sums = {name: np.asarray(self.sums.get(name, 0) + value) for name, value in other.sums.items()}
+        return Tally(self.blocks + other.blocks, sums)
+
+
+@dataclass
+class Point:
+    by_seed: dict[int, Tally] = field(default_factory=dict)
+    stop_reason: str = UNFINISHED
+
+    @property
+    def total(self) -> Tally:
+        return reduce(Tally.__add__, (self.by_seed[seed] for seed in sorted(self.by_seed)))
+
+
+@dataclass
+class Curve:
+    role: str
+    label: str
+    identity: dict[str, Any]
+    points: dict[Coordinates, Point] = field(default_factory=dict)
+    skipped_snr_db: list[float] = field(default_factory=list)
+
+    def sorted_points(self) -> list[tuple[Coordinates, Point]]:
+        return sorted(self.points.items(), key=lambda item: item[0])
+
+
+@dataclass
+class Record:
+    kind: str
+    config: str
+    link: dict[str, Any]
+    seeds: list[int]
+    payload_bits: int = 0
+    snr_minus_ebn0_db: float = 0.0
+    versions: set[str] = field(default_factory=set)
+    instruction_sets: set[str] = field(default_factory=set)
+    curves: list[Curve] = field(default_factory=list)
+
+    def find(self, role: str, label: str) -> Curve | None:
+        return next((curve for curve in self.curves if (curve.role, curve.label) == (role, label)), None)
+
+    def with_role(self, role: str) -> list[Curve]:
+        return [curve for curve in self.curves if curve.role == role]
+
+    def figures(self, curve: Curve, point: Point) -> dict[str, Array]:
+        """A point's block count, sums and estimates."""
+        total = point.total
+        estimates = estimate(curve.role, total.blocks, total.sums, self.payload_bits)
+        return {"blocks": np.array(total.blocks), **total.sums, **estimates}
+
+    def ebn0_db(self, snr_db: float) -> float:
+        return round(snr_db - self.snr_minus_ebn0_db, 7) + 0.0
+
+
+def first_difference(old: Any, new: Any, path: str = "") -> str | None:
+    """The first key at which two nested mappings differ, with both values."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        found = (first_difference(old.get(key), new.get(key), f"{path}.{key}".lstrip(".")) for key in old | new)
+        return next(filter(None, found), None)
+    if old == new:
+        return None
+    if max(len(str(old)), len(str(new))) > 60:
+        return f"{path} differs"
+    return f"{path} differs ({'not set' if old is None else old} against {'not set' if new is None else new})"

@@ -1,0 +1,64 @@
+"""Opens the record that a run will extend, and refuses one of a different experiment."""
+
+import math
+from pathlib import Path
+
+import csdsim
+from csdsim._campaign import store
+from csdsim._campaign.record import Curve, Record, first_difference
+from csdsim._config.setup import Setup
+from csdsim._errors import InputError
+
+_REMEDY = "Choose another file with -o, or give --overwrite to discard this one."
+
+
+def open_record(setup: Setup, path: Path | None, overwrite: bool) -> Record:
+    record = Record(setup.kind, setup.resolved_text, setup.identity, [setup.config.seed])
+    if setup.link is not None:
+        record.payload_bits = setup.link.code.payload_bits
+        record.snr_minus_ebn0_db = 10 * math.log10(setup.link.payload_bits_per_use)
+    if path is None or overwrite or not path.exists():
+        record.versions.add(csdsim.__version__)
+        return record
+    try:
+        old = store.load(path)
+    except InputError as error:
+        raise InputError(f"{error} {_REMEDY}") from None
+    if conflict := _conflict(old, setup):
+        raise InputError(f"cannot resume {path}: {conflict}. {_REMEDY}")
+    _follow_new_labels(old, setup)
+    old.config = record.config
+    return old
+
+
+def curve_for(record: Record, role: str, label: str, identity: dict[str, object]) -> Curve:
+    curve = record.find(role, label)
+    if curve is None:
+        record.curves.append(curve := Curve(role, label, identity))
+    return curve
+
+
+def _conflict(old: Record, setup: Setup) -> str | None:
+    if old.kind != setup.kind:
+        return f"it is a result of `{old.kind}`, not `{setup.kind}`"
+    if len(old.seeds) > 1:
+        return "it is a merge of several seeds. Extend its parts, and merge them again"
+    if difference := first_difference({"seed": old.seeds[0], **old.link}, {"seed": setup.config.seed, **setup.identity}):
+        return f"its {difference}"
+    identities = {entry.label: entry.identity for entry in setup.entries}
+    for curve in old.curves:
+        if difference := first_difference(curve.identity, identities.get(curve.label, curve.identity)):
+            return f"for the demodulator {curve.label!r}, its {difference}. A new label would keep both"
+    return None
+
+
+def _follow_new_labels(old: Record, setup: Setup) -> None:
+    """A demodulator that has only been renamed keeps its counts."""
+    labels = {entry.label for entry in setup.entries}
+    for entry in setup.entries:
+        if any(curve.label == entry.label for curve in old.curves):
+            continue
+        former = next((c.label for c in old.curves if c.label not in labels and c.identity == entry.identity), None)
+        for curve in old.curves:
+            if curve.label == former:
+                curve.label = entry.label

@@ -1,0 +1,132 @@
+"""The HDF5 result file. docs/results.md describes the format, which later versions must read."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from csdsim._campaign.files import replace_whole
+from csdsim._campaign.record import Curve, Point, Record, Tally
+from csdsim._errors import InputError
+from csdsim._experiments.plan import AXES
+
+FORMAT = "csdsim"
+FORMAT_VERSION = 1
+
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def save(record: Record, path: Path) -> None:
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            kind=record.kind,
+            csdsim_version=",".join(sorted(record.versions)),
+            instruction_set=",".join(sorted(record.instruction_sets)),
+            payload_bits=record.payload_bits,
+            snr_minus_ebn0_db=record.snr_minus_ebn0_db,
+        )
+        file["config"] = record.config
+        file["link"] = json.dumps(record.link)
+        file["seeds"] = np.array(record.seeds, np.int64)
+        curves = file.create_group("curves")
+        for index, curve in enumerate(record.curves):
+            _write_curve(curves.create_group(str(index)), curve, record)
+    replace_whole(path, image.getvalue())
+
+
+def _write_curve(group: Any, curve: Curve, record: Record) -> None:
+    group.attrs.update(label=curve.label, role=curve.role, demodulator=json.dumps(curve.identity))
+    if curve.skipped_snr_db:
+        group["skipped_snr_db"] = curve.skipped_snr_db
+    points = curve.sorted_points()
+    if not points:
+        return
+    totals = [
+        dict(zip(AXES[curve.role], map(float, at), strict=True)) | record.figures(curve, point) for at, point in points
+    ]
+    _write_columns(group, totals)
+    if curve.role == "bler":
+        group["ebn0_db"] = [record.ebn0_db(snr_db) for (snr_db,), _ in points]
+    group["stop_reason"] = np.array([point.stop_reason for _, point in points], h5py.string_dtype())
+    by_seed = [
+        {"point": index, "seed": seed, "blocks": tally.blocks, **tally.sums}
+        for index, (_, point) in enumerate(points)
+        for seed, tally in sorted(point.by_seed.items())
+    ]
+    _write_columns(group.create_group("by_seed"), by_seed)
+
+
+def _write_columns(group: Any, rows: list[dict[str, Any]]) -> None:
+    for name in rows[0]:
+        column = np.array([row[name] for row in rows])
+        group.create_dataset(name, data=column, fletcher32=True, compression="gzip" if column.nbytes > 4096 else None)
+
+
+def load(path: Path) -> Record:
+    try:
+        with path.open("rb") as stream:
+            if stream.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+                raise InputError(f"{path} is not a csdsim result: it is not an HDF5 file.")
+            return _parse(stream, path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+
+
+def _parse(stream: io.BufferedReader, path: Path) -> Record:
+    try:
+        with h5py.File(stream, "r") as file:
+            version = file.attrs.get("format_version")
+            if str(file.attrs.get("format")) != FORMAT:
+                raise InputError(f"{path} is not a csdsim result: it is some other HDF5 file.")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, which is newer than this csdsim reads "
+                    f"({FORMAT_VERSION}). Upgrade csdsim."
+                )
+            return _read_record(file)
+    except InputError:
+        raise
+    except Exception:  # h5py reports damage with many types
+        raise InputError(f"{path} is truncated or damaged, and cannot be read as a csdsim result.") from None
+
+
+def _read_record(file: Any) -> Record:
+    attrs = file.attrs
+    record = Record(
+        {kind: kind for kind in ("run", "exit", "gmi")}[attrs["kind"]],
+        file["config"].asstr()[()],
+        json.loads(file["link"].asstr()[()]),
+        file["seeds"][()].tolist(),
+        int(attrs["payload_bits"]),
+        float(attrs["snr_minus_ebn0_db"]),
+        set(filter(None, attrs["csdsim_version"].split(","))),
+        set(filter(None, attrs["instruction_set"].split(","))),
+        [_read_curve(file["curves"][str(index)]) for index in range(len(file["curves"]))],
+    )
+    for curve in record.curves:
+        for point in curve.points.values():
+            record.figures(curve, point)  # finds a missing dataset now, and not in mid-run
+    return record
+
+
+def _read_curve(group: Any) -> Curve:
+    curve = Curve(group.attrs["role"], group.attrs["label"], json.loads(group.attrs["demodulator"]))
+    if "skipped_snr_db" in group:
+        curve.skipped_snr_db = group["skipped_snr_db"][()].tolist()
+    if not set(group) - {"skipped_snr_db"}:
+        return curve
+    coordinates = zip(*(group[axis][()].tolist() for axis in AXES[curve.role]), strict=True)
+    points = [Point(stop_reason=reason) for reason in group["stop_reason"].asstr()[()]]
+    columns = {name: dataset[()] for name, dataset in group["by_seed"].items()}
+    indices, seeds, blocks = (columns.pop(name).tolist() for name in ("point", "seed", "blocks"))
+    for row, index in enumerate(indices):
+        sums = {name: np.asarray(column[row]) for name, column in columns.items()}
+        points[index].by_seed[seeds[row]] = Tally(blocks[row], sums)
+    curve.points = dict(zip(coordinates, points, strict=True))
+    return curve

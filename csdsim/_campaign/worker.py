@@ -1,0 +1,79 @@
+"""The worker's side: run one chunk. As a program, it serves a parent over two pipes."""
+
+import ctypes
+import functools
+import os
+import pickle
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+
+from csdsim import _kernels
+from csdsim._errors import CsdsimError
+from csdsim._experiments.job import Job, Sums
+from csdsim._link import Chunk
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sums: Sums
+    instruction_set: str
+
+
+def run_task(job: bytes, chunk: bytes) -> bytes:
+    """Pickled arguments in, and a pickled Outcome or CsdsimError out."""
+    reply: Outcome | CsdsimError
+    try:
+        tune_process()
+        piece: Chunk = pickle.loads(chunk)
+        reply = Outcome(_job(job, threading.get_ident())(piece), _kernels.instruction_set())
+    except CsdsimError as error:
+        reply = error
+    except MemoryError:
+        reply = CsdsimError("a worker ran out of memory. Use fewer workers, or a smaller trellis memory.")
+    return pickle.dumps(reply)
+
+
+@functools.lru_cache(maxsize=8)
+def _job(pickled: bytes, thread: int) -> Job:
+    """A job keeps its table of designs between chunks. Threads do not share one."""
+    job: Job = pickle.loads(pickled)
+    return job
+
+
+@functools.cache
+def tune_process() -> None:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+    # glibc returns large arrays to the system when they are freed, and faults them in again.
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt:
+        mallopt(trim_threshold, 128 << 20)
+        mallopt(mmap_threshold, 32 << 20)
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def serve(requests: int, replies: int, parent: int) -> None:
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    inbox, outbox = Connection(requests, writable=False), Connection(replies, readable=False)
+    try:
+        sys.path[:] = inbox.recv()
+        while True:
+            outbox.send_bytes(run_task(*inbox.recv()))
+    except (EOFError, BrokenPipeError):
+        return
+
+
+if __name__ == "__main__":
+    from csdsim._campaign import worker  # so that Outcome pickles under its own module's name
+
+    worker.serve(*map(int, sys.argv[1:]))

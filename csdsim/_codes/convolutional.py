@@ -1,0 +1,79 @@
+"""Terminated feed-forward convolutional codes of rate 1/n."""
+
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from csdsim import _kernels
+from csdsim._arrays import Bits, Llrs
+from csdsim._checks import require_count
+from csdsim._codes.base import MAX_BLOCK_BITS, Code, Decoded
+from csdsim._errors import InputError
+from csdsim._trellis_size import segment_steps
+
+MAX_MEMORY = 12
+MAX_GENERATORS = 8
+
+
+class ConvolutionalCode(Code):
+    """Generators are octal as written: 133 and "133" both mean binary 1011011.
+
+    The most significant bit of the longest one multiplies the newest input, and shorter ones are
+    padded on that side, as in MATLAB. A tail of zeros returns the encoder to state 0.
+    """
+
+    def __init__(self, generators: Sequence[int | str], payload_bits: int) -> None:
+        self._generators = parse_generators(generators)
+        self._memory = max(self._generators).bit_length() - 1
+        longest = MAX_BLOCK_BITS // len(self._generators) - self._memory
+        self.payload_bits = require_count("payload_bits", payload_bits, 1, longest)
+        self.coded_bits = (self.payload_bits + self._memory) * len(self._generators)
+
+    def _encode(self, payload: Bits) -> Bits:
+        coded = np.zeros((len(self._generators), len(payload), self.payload_bits + self._memory), np.uint8)
+        for output, generator in zip(coded, self._generators, strict=True):
+            for delay in range(self._memory + 1):
+                if generator >> (self._memory - delay) & 1:
+                    output[:, delay : delay + self.payload_bits] ^= payload
+        return np.stack(list(coded), axis=2).reshape(len(payload), -1)
+
+    def _decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
+        segment = segment_steps(2, self._memory, self.payload_bits + self._memory)
+        inputs, extrinsic = _kernels.vectorised().decode_convolutional(
+            llrs, _branch_labels(self._generators), len(self._generators), segment
+        )
+        return Decoded(inputs[:, : self.payload_bits], extrinsic, None)
+
+
+def parse_generators(generators: Sequence[int | str]) -> tuple[int, ...]:
+    if isinstance(generators, str) or not 2 <= len(generators) <= MAX_GENERATORS:
+        raise InputError(f"generators must list 2 to {MAX_GENERATORS} octal numbers, such as [7, 5].")
+    for generator in generators:
+        if not re.fullmatch(r"(0o)?0*[1-7][0-7]{0,20}", str(generator)):
+            raise InputError(
+                f"generators must be octal and above 0, and {generator} is not. "
+                "Use the digits 0 to 7, such as [7, 5] or [133, 171]."
+            )
+    values = tuple(int(str(generator), 8) for generator in generators)
+    memory = max(values).bit_length() - 1
+    if not 1 <= memory <= MAX_MEMORY:
+        raise InputError(f"generators must give a memory from 1 to {MAX_MEMORY}, and these give {memory}.")
+    return values
+
+
+@functools.cache
+def _branch_labels(generators: tuple[int, ...]) -> NDArray[np.int32]:
+    """Each branch's output bits, numbered as ext/trellis.hpp numbers branches."""
+    from commpy.channelcoding.convcode import Trellis  # slow to import
+
+    memory = max(generators).bit_length() - 1
+    trellis = Trellis(np.array([memory]), np.array([generators]), polynomial_format="Matlab")
+    # CommPy keeps the newest input in a state's top bit, and the kernel in its bottom bit.
+    mirror = np.array([int(f"{state:0{memory}b}"[::-1], 2) for state in range(1 << memory)])
+    oldest = np.arange(1 << memory)[:, None] & 1
+    labels = np.empty(2 << memory, np.int32)
+    labels[2 * mirror[trellis.next_state_table] + oldest] = trellis.output_table
+    return labels

@@ -1,0 +1,126 @@
+"""The search for F(w) in Methods I and II on an ISI channel (Propositions 5 and 7).
+
+It is the scalar form of ext/matrix_design.hpp. With S = -M, Q = 1 - alpha + alpha S, and R standing
+for the paper's R times sqrt(alpha), the GMI is the mean over frequency of
+
+    1 + ln B - S B - 2 sqrt(alpha) S Re(R) - Q |R|^2 / B.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csdsim import _kernels
+from csdsim._arrays import Array
+from csdsim._design.operators import Spectra
+from csdsim._design.problem import Tuning
+
+_BATCH_ENTRIES = 1 << 20
+"""Bounds the normal equations held at once."""
+
+
+def default_half_length(channel_length: int) -> int:
+    """Taps each side of Method I's T: the paper's 8 L, within reason for a long channel."""
+    return min(8 * channel_length, max(128, 2 * channel_length))
+
+
+@dataclass(frozen=True)
+class IsiObjective:
+    S: Array
+    """(batch, grid)."""
+    alpha: Array
+    """(batch, 1)."""
+    memory: int
+    forney: bool
+    ic_gap: int
+    half_length: int | None
+    real: bool
+
+    def __call__(self, items: Array, unknowns: Array) -> tuple[Array, Array]:
+        """The GMI (items,) and its gradient in the unknowns (items, n)."""
+        S, alpha = self.S[items], self.alpha[items]
+        F, B, T, R = self.responses(items, unknowns)
+        Q, X = 1 - alpha + alpha * S, R / B
+        power = Q * (X.real**2 + X.imag**2)
+        gmi = 1 + np.log(B) - S * B - 2 * np.sqrt(alpha) * S * R.real - power * B
+        slope = F * (1 / B - S + power)
+        if self.forney:
+            slope -= T * (np.sqrt(alpha) * S + X * Q).conj()
+        gradient = 2 * Spectra(slope).taps(np.arange(self.memory, -1, -1))
+        return gmi.mean(axis=1), self.pack(gradient)
+
+    def pack(self, rows: Array) -> Array:
+        """f[nu], ..., f[0] as real unknowns. f[0] is real."""
+        return np.ascontiguousarray(rows.real if self.real else np.hstack([rows.real, rows.imag[:, :-1]]))
+
+    def responses(self, items: Array, unknowns: Array) -> tuple[Array, Array, Array, Array]:
+        """F, B, and the best T and R for them, each (items, grid)."""
+        rows = unknowns[:, : self.memory + 1].astype(complex)
+        if not self.real:
+            rows[:, :-1] += 1j * unknowns[:, self.memory + 1 :]
+        S, alpha = self.S[items], self.alpha[items]
+        F = Spectra.from_taps(rows, np.arange(self.memory, -1, -1), S.shape[1]).values
+        energy = F.real**2 + F.imag**2
+        B = energy + (1 if self.forney else 1e-100)
+        Q, Z = 1 - alpha + alpha * S, np.sqrt(alpha) * S
+        if not alpha.any():
+            return F, B, 0 * F, 0 * F
+        if self.half_length is None:
+            # R is free outside the gap, so it is cheaper to solve for the gap's Lagrange multipliers.
+            gap = np.arange(-self.ic_gap, self.ic_gap + 1)
+            R = -B / Q * (Z + self._least_squares(B / Q, B / Q * Z, gap))
+            return F, B, R, R
+        lag = np.arange(-self.half_length, self.half_length + 1)
+        if self.forney:
+            T = self._least_squares(Q * energy / B, Z * F, lag[(lag < 0) | (lag > self.memory)])
+            return F, B, T, F.conj() * T
+        R = self._least_squares(Q / B, Z, lag[abs(lag) > self.ic_gap])
+        return F, B, R, R
+
+    def _least_squares(self, weight: Array, pull: Array, lags: Array) -> Array:
+        """The response T with taps at `lags` that minimises mean(weight |T|^2 + 2 Re(pull conj T))."""
+        normal = Spectra(weight).taps(np.subtract.outer(lags, lags))
+        right = Spectra(-pull).taps(lags)
+        if self.real:
+            normal, right = normal.real, right.real
+        diagonal = np.arange(len(lags))
+        normal[:, diagonal, diagonal] = normal[:, diagonal, diagonal] * (1 + 1e-13) + 1e-200
+        taps = np.linalg.solve(normal, right[:, :, None])[:, :, 0]
+        return Spectra.from_taps(taps, lags, weight.shape[1]).values
+
+
+def search_isi(
+    S: Array,
+    alpha: Array,
+    start: Array,
+    curvature: Array,
+    forney: bool,
+    ic_gap: int,
+    tuning: Tuning,
+    max_evaluations: int,
+) -> tuple[Spectra, Array, Array]:
+    """F, R sqrt(alpha) as (batch, grid), and which searches converged."""
+    half_length = tuning.half_length
+    if forney and half_length is None:
+        half_length = default_half_length(tuning.channel_length)
+    objective = IsiObjective(S, alpha, start.shape[1] - 1, forney, ic_gap, half_length, tuning.real)
+    unknowns = objective.pack(start)
+    n = unknowns.shape[1]
+    C = curvature.mT
+    real_curvature = np.block([[C.real, -C.imag], [C.imag, C.real]])[:, :n, :n].copy()
+
+    F, R = np.empty(S.shape, complex), np.empty(S.shape, complex)
+    converged = np.empty(len(S), bool)
+    size = max(1, _BATCH_ENTRIES // ((2 * (half_length or ic_gap) + 1) ** 2 + 16 * S.shape[1]))
+    for first in range(0, len(S), size):
+        items = np.arange(first, min(first + size, len(S)))
+        with np.errstate(all="ignore"):  # the line search rejects a trial that overflows
+            best, converged[items] = _kernels.vectorised().maximise(
+                lambda going, points, items=items: objective(items[going], points),
+                unknowns[items],
+                real_curvature[items],
+                tuning.tolerance,
+                max_evaluations,
+            )
+        F[items], _, _, R[items] = objective.responses(items, best)
+    return Spectra(F), R, converged

@@ -1,0 +1,221 @@
+"""One algebra for both kinds of channel, so that a formula is written once.
+
+A MIMO channel's operators are K x K matrices (Section IV). An ISI channel's are Toeplitz, and are
+held as their Fourier series on a uniform grid (Section V). Both carry a batch on the first axis,
+and a batch of one broadcasts.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from csdsim import _kernels
+from csdsim._arrays import Array
+
+
+def invert_hermitian(matrices: Array) -> Array:
+    """Invert Hermitian positive definite matrices (..., n, n). It never raises on a singular one."""
+    flat = np.ascontiguousarray(matrices, complex).reshape(-1, *matrices.shape[-2:])
+    inverses: Array = _kernels.vectorised().invert_hermitian(flat)
+    return inverses.reshape(matrices.shape)
+
+
+def lags(size: int) -> Array:
+    """Row less column, for each entry of a square matrix."""
+    return np.subtract.outer(np.arange(size), np.arange(size))
+
+
+def factor_rows(window_inverses: Array) -> Array:
+    """Theorems 2 and 3: each row of U, from the inverse of its window of S. (..., n, n) to (..., n)."""
+    last_row = window_inverses[..., -1, :]
+    rows: Array = last_row / np.sqrt(last_row[..., -1:].real)
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Operator(ABC):
+    """A batch of linear operators, with +, -, @, .H and multiplication by a number."""
+
+    values: Array
+    """(batch, K, K) matrices for MIMO, or (batch, grid) frequency responses for ISI."""
+
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.values + other.values)
+
+    def __sub__(self, other: Self) -> Self:
+        return type(self)(self.values - other.values)
+
+    def __neg__(self) -> Self:
+        return type(self)(-self.values)
+
+    def __mul__(self, number: complex) -> Self:
+        return type(self)(self.values * number)
+
+    __rmul__ = __mul__
+
+    @abstractmethod
+    def __matmul__(self, other: Self) -> Self: ...
+
+    @property
+    @abstractmethod
+    def H(self) -> Self:
+        """The conjugate transpose."""
+
+    @abstractmethod
+    def inv(self) -> Self:
+        """The inverse of a Hermitian positive definite operator."""
+
+    @abstractmethod
+    def band(self, width: int) -> Self:
+        """The paper's [A]_width: the main diagonal and `width` diagonals on each side."""
+
+    def banded_inverse(self, memory: int) -> Self:
+        """The banded B whose inverse equals this operator on the band (Theorems 2 and 3)."""
+        U = self._from_rows(factor_rows(invert_hermitian(self._windows(memory))))
+        return U.H @ U
+
+    @abstractmethod
+    def _diagonal(self, entries: Array) -> Self:
+        """An operator like this one, from (batch, streams) entries. ISI has one stream."""
+
+    @abstractmethod
+    def _rows(self, memory: int) -> Array:
+        """(batch, streams, memory + 1): the entries [k, k - d] for d = 0..memory."""
+
+    @abstractmethod
+    def _windows(self, memory: int) -> Array:
+        """(batch, streams, memory + 1, memory + 1): the blocks [k - memory..k, k - memory..k]."""
+
+    @abstractmethod
+    def _from_rows(self, rows: Array) -> Self:
+        """A lower banded operator, from (batch, streams, memory + 1) rows that end on the diagonal."""
+
+    @abstractmethod
+    def _trace(self) -> Array:
+        """(batch,) real part of the trace: per vector for MIMO, per symbol for ISI."""
+
+    @abstractmethod
+    def _eigenvalues(self) -> Array:
+        """(batch, n) of a Hermitian operator."""
+
+    @property
+    @abstractmethod
+    def _streams(self) -> int: ...
+
+    def _identity(self) -> Self:
+        return self._diagonal(np.ones((1, self._streams)))
+
+    def _select(self, items: Array) -> Self:
+        return type(self)(select(self.values, items))
+
+
+def select(batch: Array, items: Array) -> Array:
+    """Index the first axis, unless it is a batch of one that stands for all."""
+    return batch if len(batch) == 1 else batch[items]
+
+
+class Matrices(Operator):
+    def __matmul__(self, other: Self) -> Self:
+        return type(self)(self.values @ other.values)
+
+    @property
+    def H(self) -> Self:
+        return type(self)(self.values.conj().mT)
+
+    def inv(self) -> Self:
+        return type(self)(invert_hermitian(self.values))
+
+    def band(self, width: int) -> Self:
+        return type(self)(self.values * (abs(lags(self._streams)) <= width))
+
+    @property
+    def _streams(self) -> int:
+        return int(self.values.shape[-1])
+
+    def _diagonal(self, entries: Array) -> Self:
+        return type(self)(entries[:, :, None] * np.eye(self._streams, dtype=complex))
+
+    def _columns(self, memory: int) -> Array:
+        return np.arange(self._streams)[:, None] + np.arange(memory + 1)
+
+    def _rows(self, memory: int) -> Array:
+        return self._windows(memory)[:, :, -1, ::-1]
+
+    def _windows(self, memory: int) -> Array:
+        size = self._streams + memory
+        padded = np.zeros((len(self.values), size, size), complex)
+        padded[:, :memory, :memory] = np.eye(memory)
+        padded[:, memory:, memory:] = self.values
+        columns = self._columns(memory)
+        return padded.reshape(-1, size**2).take(size * columns[:, :, None] + columns[:, None], axis=1)
+
+    def _from_rows(self, rows: Array) -> Self:
+        K, memory = self._streams, rows.shape[-1] - 1
+        padded = np.zeros((len(rows), K, K + memory), complex)
+        padded[:, np.arange(K)[:, None], self._columns(memory)] = rows
+        return type(self)(np.ascontiguousarray(padded[:, :, memory:]))
+
+    def _trace(self) -> Array:
+        return np.asarray(np.trace(self.values, axis1=1, axis2=2).real)
+
+    def _eigenvalues(self) -> Array:
+        return np.linalg.eigvalsh(self.values)
+
+
+class Spectra(Operator):
+    """values[b, i] = sum_d a[d] exp(-2 pi j d i / grid), where A[k, k - d] = a[d]."""
+
+    def __matmul__(self, other: Self) -> Self:
+        return type(self)(self.values * other.values)
+
+    @property
+    def H(self) -> Self:
+        return type(self)(self.values.conj())
+
+    def inv(self) -> Self:
+        return type(self)(1 / self.values.real)
+
+    def band(self, width: int) -> Self:
+        lag = np.arange(self.grid)
+        return type(self)(fft.fft(fft.ifft(self.values) * (np.minimum(lag, self.grid - lag) <= width)))
+
+    @property
+    def grid(self) -> int:
+        return int(self.values.shape[-1])
+
+    def taps(self, at_lags: Array) -> Array:
+        """(batch, *at_lags.shape): a[d] at the given lags, which may be negative."""
+        return np.asarray(fft.ifft(self.values).take(at_lags, axis=1))
+
+    @classmethod
+    def from_taps(cls, taps: Array, at_lags: Array, grid: int) -> Self:
+        padded = np.zeros((len(taps), grid), complex)
+        padded[:, at_lags] = taps
+        return cls(fft.fft(padded, overwrite_x=True))
+
+    @property
+    def _streams(self) -> int:
+        return 1
+
+    def _diagonal(self, entries: Array) -> Self:
+        return type(self)(np.broadcast_to(entries, (len(entries), self.grid)))
+
+    def _rows(self, memory: int) -> Array:
+        return self.taps(np.arange(memory + 1))[:, None]
+
+    def _windows(self, memory: int) -> Array:
+        return self.taps(lags(memory + 1))[:, None]
+
+    def _from_rows(self, rows: Array) -> Self:
+        return self.from_taps(rows[:, 0, ::-1], np.arange(rows.shape[-1]), self.grid)
+
+    def _trace(self) -> Array:
+        return np.asarray(self.values.real.mean(axis=1))
+
+    def _eigenvalues(self) -> Array:
+        return self.values.real

@@ -1,0 +1,53 @@
+"""What a design is given, and what it returns."""
+
+from dataclasses import dataclass
+
+from csdsim._arrays import Array
+from csdsim._design.operators import Operator
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Settings that only the built-in designs read."""
+
+    ic_gap: int | None = None
+    """Method II's nu_R. None means the memory."""
+    shape_a: bool = False
+    real: bool = False
+    """J is real (or its taps are), so the design should be too."""
+    half_length: int | None = None
+    """ISI: taps each side of R or T, if the user fixed them."""
+    channel_length: int = 1
+    tolerance: float = 1e-11
+    """The optimiser stops when it expects to gain fewer nats than this."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A batch of design problems."""
+
+    J: Operator
+    """H'H / N0."""
+    P: Operator
+    """The feedback quality: diagonal, from 0 (no feedback) to 1 (perfect)."""
+    memory: int
+    _tuning: Tuning = Tuning()
+
+    @property
+    def I(self) -> Operator:  # noqa: E743
+        """The identity."""
+        return self.J._identity()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """The detector z = W H'y / N0 - R xhat, followed by a BCJR on G."""
+
+    G: Operator
+    """Hermitian, and banded to the problem's memory."""
+    W: Operator | None = None
+    """None is the identity, which leaves the matched filter."""
+    R: Operator | None = None
+    """None cancels nothing."""
+    converged: Array | None = None
+    """(batch,) bool, from a design that searches. Results count the failures."""

@@ -1,0 +1,81 @@
+"""The BCJR on the Ungerboeck metric 2 Re(x'z) - x'Gx."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from csdsim import _kernels
+from csdsim._arrays import Array, Llrs
+from csdsim._modulation import Modulation
+from csdsim._trellis_size import segment_steps, trellis_bytes
+
+LLR_CLIP = 30.0
+"""Priors and outputs are clipped here; see ext/trellis.hpp."""
+
+
+@dataclass(frozen=True)
+class Detection:
+    extrinsic: Llrs
+    """(blocks, symbols * bits)."""
+    means: Array
+    """(blocks, symbols) posterior means, if asked for."""
+    moments: Array
+    """(blocks, streams, memory + 1) sums over the block of E[x_k conj(x_(k-d))], if asked for."""
+
+
+@dataclass(frozen=True)
+class Bcjr:
+    modulation: Modulation
+    memory: int
+    span: int
+    """Symbols in one run of the trellis: a MIMO vector, or a whole ISI block."""
+    toeplitz: bool
+    real_metric: bool
+    """G is real, so a square QAM splits into two smaller real trellises."""
+
+    @property
+    def rails(self) -> int:
+        return 2 if self.real_metric and self.modulation.rail is not None else 1
+
+    @property
+    def points(self) -> Array:
+        rail = self.modulation.rail
+        return rail if self.rails == 2 and rail is not None else self.modulation.points
+
+    @property
+    def depth(self) -> int:
+        """The memory in use, which a very short block may limit."""
+        return min(self.memory, self.span - 1)
+
+    @property
+    def states(self) -> int:
+        return int(len(self.points) ** self.depth)
+
+    @property
+    def working_bytes(self) -> int:
+        steps = self.span - self.depth
+        return trellis_bytes(len(self.points), self.depth, steps, 1 if self.toeplitz else steps)
+
+    def __call__(self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False) -> Detection:
+        """z is (blocks, symbols). G is (blocks or 1, streams, memory + 1), holding G[k, k - d].
+
+        BPSK is designed on the real model, J = 2 Re(H'H) / N0, whose metric is half of the above.
+        """
+        real, depth = self.modulation.is_real, self.depth
+        z = np.ascontiguousarray(z.real * 0.5 if real else z, float if real else complex)
+        rows = depth + 1 if self.toeplitz else self.span
+        band = np.empty((len(z), rows, depth + 1), complex)
+        band[:] = G[:, :, : depth + 1] * (0.5 if real else 1)
+        extrinsic, means, moments = _kernels.vectorised().demodulate(
+            z.view(float).reshape(*z.shape, -1),
+            band,
+            priors,
+            self.points.astype(complex),
+            self.rails,
+            self.span,
+            segment_steps(len(self.points), depth, self.span - depth),
+            posteriors,
+        )
+        if posteriors and self.toeplitz:
+            moments = np.pad(moments.sum(axis=1, keepdims=True), ((0, 0), (0, 0), (0, self.memory - depth)))
+        return Detection(extrinsic, means, moments)

@@ -1,0 +1,53 @@
+"""Supplies each block's filters, and avoids designing the same ones twice."""
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._channels import Channel, IsiChannel
+from csdsim._design.problem import Problem
+from csdsim._receiver.filters import Filters
+from csdsim._receiver.observation import Observation
+from csdsim._receiver.settings import Settings
+
+LINK_TOLERANCE = 1e-4
+"""Nats. One more step of the search would be worth under 0.001 dB."""
+
+_LEVELS_PER_NAT = 20
+"""A fixed ISI channel's table rounds ln(1 - alpha), so 1 - alpha is within 2.5 % of its value."""
+_LAST_LEVEL = 14 * _LEVELS_PER_NAT
+_TABLE_BYTES = 32 << 20
+
+
+class Designer:
+    def __init__(self, settings: Settings, channel: Channel, real_symbols: bool) -> None:
+        self._settings = settings
+        self._tuning = settings.tuning(channel, real_symbols=real_symbols, tolerance=LINK_TOLERANCE)
+        self._fixed = not channel.fading
+        self._isi = isinstance(channel, IsiChannel)
+        self._table: dict[int, tuple[Filters, Array]] = {}
+
+    def __call__(self, observation: Observation, p: Array) -> tuple[Filters, Array]:
+        """Filters for the qualities p, (blocks or 1, streams), and whose search did not converge."""
+        if not self._fixed or (p.any() and not self._isi):
+            return self._design(observation, p)
+        exact = -np.log(np.maximum(1 - p[:, 0], 1e-300)) * _LEVELS_PER_NAT
+        levels, entry = np.unique(exact.round().clip(0, _LAST_LEVEL).astype(int), return_inverse=True)
+        found = [self._look_up(observation, level, p.shape[1]) for level in levels.tolist()]
+        if len(found) == 1:
+            return found[0]
+        filters, failed = zip(*found, strict=True)
+        return Filters.join(filters).select(entry), np.concatenate(failed)[entry]
+
+    def _look_up(self, observation: Observation, level: int, streams: int) -> tuple[Filters, Array]:
+        if level not in self._table:
+            if len(self._table) * 32 * observation.J.values.size > _TABLE_BYTES:
+                del self._table[next(iter(self._table))]
+            alpha = -np.expm1(-level / _LEVELS_PER_NAT)
+            self._table[level] = self._design(observation, np.full((1, streams), alpha))
+        return self._table[level]
+
+    def _design(self, observation: Observation, p: Array) -> tuple[Filters, Array]:
+        J, memory = observation.J, self._settings.memory
+        design = self._settings.method.design(Problem(J, J._diagonal(p), memory, self._tuning))
+        failed = np.zeros(1, bool) if design.converged is None else ~design.converged
+        return observation.realise(design, memory), failed
