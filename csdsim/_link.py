@@ -133,7 +133,9 @@ class Link:
         self.channel.add_signal(H, self.modulation.modulate(sent), y)
         return Transmission(payload, coded, order, sent, H, y)
 
-    def receive(self, tx: Transmission, demodulator: Demodulator, *, trace: bool = False) -> Iterator[Iteration]:
+    def receive(
+        self, tx: Transmission, demodulator: Demodulator, *, trace: bool = False
+    ) -> Iterator[Iteration]:
         """Run the global iterations. A block leaves once its CRC passes, unless tracing."""
         reception = demodulator.receive(tx.y, tx.H)
         blocks = np.arange(len(tx.y))

@@ -49,7 +49,11 @@ class Modulation:
         subsets = _label_bits(self.bits)
         walsh = (-1.0) ** (subsets @ subsets.T) / len(subsets)
         return [
-            [(c, np.flatnonzero(subset)) for c, subset in zip(walsh @ f, subsets, strict=True) if abs(c) > 1e-12]
+            [
+                (c, np.flatnonzero(subset))
+                for c, subset in zip(walsh @ f, subsets, strict=True)
+                if abs(c) > 1e-12
+            ]
             for f in (self.points.real, self.points.imag, abs(self.points) ** 2)
         ]
 

@@ -44,7 +44,9 @@ def run_campaign(setup: Setup, options: Options) -> Record:
     if options.workers is not None:
         require_count("workers", options.workers, 1, MAX_WORKERS)
         if options.scheduler:
-            raise InputError("--workers counts local processes, and --scheduler uses the cluster's. Give one.")
+            raise InputError(
+                "--workers counts local processes, and --scheduler uses the cluster's. Give one."
+            )
     _kernels.instruction_set()
     searching = setup.kind == "exit" and setup.config.exit.find_threshold
     if searching:
@@ -103,7 +105,9 @@ class _Campaign:
     def _fill(self, executor: Executor, schedule: Schedule) -> None:
         """Keep tasks queued behind each worker, so that none waits while a checkpoint is written."""
         capacity = executor.capacity()
-        while self._running < 3 * capacity and (task := schedule.next_chunk(speculate=self._running < capacity)):
+        while self._running < 3 * capacity and (
+            task := schedule.next_chunk(speculate=self._running < capacity)
+        ):
             goal, chunk = task
             executor.submit(goal.job, pickle.dumps(chunk), partial(self._post, goal, chunk))
             self._running += 1

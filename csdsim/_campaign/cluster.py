@@ -97,7 +97,9 @@ class ClusterExecutor:
         return self._mismatch("a worker", answer) if isinstance(answer, str) else answer
 
     def _mismatch(self, worker: str, version: str) -> CsdsimError:
-        return CsdsimError(f"{worker} has {version}, and this is {self._expected}. Install the same version on all.")
+        return CsdsimError(
+            f"{worker} has {version}, and this is {self._expected}. Install the same version on all."
+        )
 
     def _lost(self) -> CsdsimError:
         return CsdsimError(f"lost the Dask scheduler at {self._address}. Run the same command to resume.")

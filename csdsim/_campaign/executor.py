@@ -79,7 +79,11 @@ class LocalExecutor:
                 except (EOFError, OSError):
                     pipes = None
             else:
-                reply(CsdsimError(f"a worker died {_ATTEMPTS} times on one chunk. If memory ran out, use fewer workers."))
+                reply(
+                    CsdsimError(
+                        f"a worker died {_ATTEMPTS} times on one chunk. If memory ran out, use fewer workers."
+                    )
+                )
 
     def _start(self) -> tuple[Connection, Connection]:
         with self._lock:
@@ -87,7 +91,13 @@ class LocalExecutor:
                 raise EOFError
             (requests, to_worker), (from_worker, replies) = os.pipe(), os.pipe()
             pipes = Connection(to_worker, readable=False), Connection(from_worker, writable=False)
-            command = [sys.executable, "-P", "-m", "csdsim._campaign.worker", *map(str, (requests, replies, os.getpid()))]
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                "csdsim._campaign.worker",
+                *map(str, (requests, replies, os.getpid())),
+            ]
             try:
                 # Its own process group keeps Ctrl-C from it, and its prints must not mix with a table.
                 self._processes.append(

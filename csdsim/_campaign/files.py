@@ -47,7 +47,9 @@ def exclusive(path: Path) -> Iterator[None]:
         target.parent.mkdir(parents=True, exist_ok=True)
         descriptor = _acquire(lock)
     except BlockingIOError:
-        raise InputError(f"{path} is in use by another run. Wait for it, or choose another file with -o.") from None
+        raise InputError(
+            f"{path} is in use by another run. Wait for it, or choose another file with -o."
+        ) from None
     except OSError as error:
         reason = f"{error.filename} is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {reason}. Choose another output with -o.") from None

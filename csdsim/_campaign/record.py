@@ -79,7 +79,9 @@ class Record:
 def first_difference(old: Any, new: Any, path: str = "") -> str | None:
     """The first key at which two nested mappings differ, with both values."""
     if isinstance(old, dict) and isinstance(new, dict):
-        found = (first_difference(old.get(key), new.get(key), f"{path}.{key}".lstrip(".")) for key in old | new)
+        found = (
+            first_difference(old.get(key), new.get(key), f"{path}.{key}".lstrip(".")) for key in old | new
+        )
         return next(filter(None, found), None)
     if old == new:
         return None

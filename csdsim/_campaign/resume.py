@@ -43,7 +43,9 @@ def _conflict(old: Record, setup: Setup) -> str | None:
         return f"it is a result of `{old.kind}`, not `{setup.kind}`"
     if len(old.seeds) > 1:
         return "it is a merge of several seeds. Extend its parts, and merge them again"
-    if difference := first_difference({"seed": old.seeds[0], **old.link}, {"seed": setup.config.seed, **setup.identity}):
+    if difference := first_difference(
+        {"seed": old.seeds[0], **old.link}, {"seed": setup.config.seed, **setup.identity}
+    ):
         return f"its {difference}"
     identities = {entry.label: entry.identity for entry in setup.entries}
     for curve in old.curves:
@@ -58,7 +60,9 @@ def _follow_new_labels(old: Record, setup: Setup) -> None:
     for entry in setup.entries:
         if any(curve.label == entry.label for curve in old.curves):
             continue
-        former = next((c.label for c in old.curves if c.label not in labels and c.identity == entry.identity), None)
+        former = next(
+            (c.label for c in old.curves if c.label not in labels and c.identity == entry.identity), None
+        )
         for curve in old.curves:
             if curve.label == former:
                 curve.label = entry.label

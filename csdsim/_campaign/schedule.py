@@ -52,7 +52,11 @@ class Goal:
         blocks, plan = self.tally.blocks, self.plan
         capped = blocks >= plan.max_blocks
         # A chunk that a lower cap cut short is completed first, as an unbroken run would have.
-        if plan.block_errors and self.errors >= plan.block_errors and (capped or blocks % plan.chunk_blocks == 0):
+        if (
+            plan.block_errors
+            and self.errors >= plan.block_errors
+            and (capped or blocks % plan.chunk_blocks == 0)
+        ):
             return "block_errors"
         return "max_blocks" if capped else UNFINISHED
 

@@ -48,7 +48,8 @@ def _write_curve(group: Any, curve: Curve, record: Record) -> None:
     if not points:
         return
     totals = [
-        dict(zip(AXES[curve.role], map(float, at), strict=True)) | record.figures(curve, point) for at, point in points
+        dict(zip(AXES[curve.role], map(float, at), strict=True)) | record.figures(curve, point)
+        for at, point in points
     ]
     _write_columns(group, totals)
     if curve.role == "bler":
@@ -65,7 +66,9 @@ def _write_curve(group: Any, curve: Curve, record: Record) -> None:
 def _write_columns(group: Any, rows: list[dict[str, Any]]) -> None:
     for name in rows[0]:
         column = np.array([row[name] for row in rows])
-        group.create_dataset(name, data=column, fletcher32=True, compression="gzip" if column.nbytes > 4096 else None)
+        group.create_dataset(
+            name, data=column, fletcher32=True, compression="gzip" if column.nbytes > 4096 else None
+        )
 
 
 def load(path: Path) -> Record:

@@ -36,7 +36,9 @@ def fixed_points(record: Record, curve: Curve) -> dict[float, float | None]:
 
     decoder = record.find("decoder", "decoder")
     decoder_rows = rows(decoder) if decoder else np.empty((0, 2))
-    return {snr: fixed_point(rows(curve, snr), decoder_rows) for snr in sorted({at[0] for at in curve.points})}
+    return {
+        snr: fixed_point(rows(curve, snr), decoder_rows) for snr in sorted({at[0] for at in curve.points})
+    }
 
 
 def bracket(record: Record, label: str) -> tuple[float | None, float | None]:
@@ -45,9 +47,13 @@ def bracket(record: Record, label: str) -> tuple[float | None, float | None]:
     if curve is None:
         return None, None
     partial = {at[0] for at, point in curve.points.items() if point.stop_reason == UNFINISHED}
-    reached = {snr: x for snr, x in fixed_points(record, curve).items() if x is not None and snr not in partial}
+    reached = {
+        snr: x for snr, x in fixed_points(record, curve).items() if x is not None and snr not in partial
+    }
     opened = min((snr for snr, x in reached.items() if x >= OPEN_AT), default=None)
-    closed = max((snr for snr, x in reached.items() if x < OPEN_AT and (opened is None or snr < opened)), default=None)
+    closed = max(
+        (snr for snr, x in reached.items() if x < OPEN_AT and (opened is None or snr < opened)), default=None
+    )
     return closed, opened
 
 
@@ -59,9 +65,13 @@ def next_search(setup: Setup, record: Record) -> list[CurvePlan]:
         tried = sorted({at[0] for at in curve.points}) if curve else []
         plan = transfer_curve(setup, entry, "search", tried)
         # Whatever an interruption or a raised limit left short is completed before it is trusted.
-        if curve and any(at not in curve.points or curve.points[at].total.blocks < plan.max_blocks for at in plan.points):
+        if curve and any(
+            at not in curve.points or curve.points[at].total.blocks < plan.max_blocks for at in plan.points
+        ):
             plans.append(plan)
-        elif (snr := _next_snr(*bracket(record, entry.label), entry.snr_db[0])) is not None and snr not in tried:
+        elif (
+            snr := _next_snr(*bracket(record, entry.label), entry.snr_db[0])
+        ) is not None and snr not in tried:
             plans.append(transfer_curve(setup, entry, "search", [snr]))
     return plans
 

@@ -77,15 +77,23 @@ def _combine_columns(table: Table, key: str) -> Array:
         raise ValueError(f"its header {table.header} suggests powers or phases. Give linear, complex gains.")
     if len(names) > 1 and len(numbers) > 1 and _INDEX.fullmatch(names[0]):
         if numbers[0, 0] not in (0, 1) or (np.diff(numbers[:, 0]) != 1).any():
-            raise ValueError(f"its column '{table.header[0]}' must count up in ones. List every tap, zeros too.")
+            raise ValueError(
+                f"its column '{table.header[0]}' must count up in ones. List every tap, zeros too."
+            )
         names, numbers = names[1:], numbers[:, 1:]
     real = [i for i, name in enumerate(names) if _REAL.search(name)]
     imaginary = [i for i, name in enumerate(names) if _IMAGINARY.search(name)]
     if not imaginary or len(names) == 1:
         return numbers
-    if len(real) != len(imaginary) or sorted(real + imaginary) != list(range(len(names))) or numbers.imag.any():
+    if (
+        len(real) != len(imaginary)
+        or sorted(real + imaginary) != list(range(len(names)))
+        or numbers.imag.any()
+    ):
         raise ValueError(f"its columns {table.header} do not pair up as real and imaginary parts.")
-    if [_REAL.sub("", names[i]) for i in real] != [_IMAGINARY.sub("", names[i]) for i in imaginary] and len(real) > 1:
+    if [_REAL.sub("", names[i]) for i in real] != [_IMAGINARY.sub("", names[i]) for i in imaginary] and len(
+        real
+    ) > 1:
         raise ValueError(f"its columns {table.header} are ambiguous. Name them re1, im1, re2, im2 and so on.")
     if key == "matrix" and len(real) == 1 and len(numbers) > 1:
         raise ValueError(

@@ -17,7 +17,9 @@ _NOTICE_DB = 0.05
 _GAIN_LIMIT_DB = 60
 
 
-def build_channel(section: ChannelSection, document: Document, notices: list[str]) -> tuple[Channel, dict[str, Any]]:
+def build_channel(
+    section: ChannelSection, document: Document, notices: list[str]
+) -> tuple[Channel, dict[str, Any]]:
     """The channel, and its section with any file's numbers written out."""
     if section.type == "awgn":
         return IsiChannel(np.ones(1)), {"type": "awgn"}
@@ -32,11 +34,15 @@ def build_channel(section: ChannelSection, document: Document, notices: list[str
         given = _checked(_coefficients(section, key, document.folder), section, key)
         gains = 10 ** (given / 20) if key == "profile_db" else given
         if not gains.any():
-            raise ValueError("every coefficient is zero, so nothing would be received. Give at least one that is not.")
+            raise ValueError(
+                "every coefficient is zero, so nothing would be received. Give at least one that is not."
+            )
         norm = np.linalg.norm(gains) / np.sqrt(len(gains) if key == "matrix" else 1)
         power_db = 20 * np.log10(norm)
         if not section.normalize and abs(power_db) > _GAIN_LIMIT_DB:
-            raise ValueError(f"its gain of {power_db:.0f} dB passes the limit of {_GAIN_LIMIT_DB} dB. Use normalize: true.")
+            raise ValueError(
+                f"its gain of {power_db:.0f} dB passes the limit of {_GAIN_LIMIT_DB} dB. Use normalize: true."
+            )
     except ValueError as error:
         raise document.error(("channel", key), str(error)) from None
     if section.normalize:
@@ -55,7 +61,9 @@ def _coefficients(section: ChannelSection, key: str, folder: Path) -> Array:
     names = {values.squash(name): taps for name, taps in NAMED_TAPS.items()} if key == "taps" else {}
     if isinstance(source, str) and values.squash(source) in names:
         return np.array(names[values.squash(source)])
-    if isinstance(source, str) and (not source.strip() or source.strip()[0] not in "+-(0123456789" or _is_file(folder, source)):
+    if isinstance(source, str) and (
+        not source.strip() or source.strip()[0] not in "+-(0123456789" or _is_file(folder, source)
+    ):
         path = _locate(folder, source)
         if not _is_file(folder, source):
             hint = f" Nor is it a channel's name. {values.suggestion(source, NAMED_TAPS)}" if names else ""

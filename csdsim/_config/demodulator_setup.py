@@ -15,7 +15,9 @@ from csdsim._trellis_size import MEMORY_LIMIT
 DEFAULT_STEP = 1.0
 
 
-def build_settings(section: DemodulatorSection, channel: Channel, folder: Path) -> tuple[Settings, dict[str, Any]]:
+def build_settings(
+    section: DemodulatorSection, channel: Channel, folder: Path
+) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the keys that define this demodulator with their defaults filled in."""
     identity: dict[str, Any] = {"type": section.type}
     if section.type in METHODS:
@@ -73,11 +75,15 @@ def idle_options(section: DemodulatorSection, settings: Settings) -> list[tuple[
 def _memory(section: DemodulatorSection, method: Method, channel: Channel) -> int:
     if method.memory == "chosen":
         if section.memory is None:
-            raise KeyProblem("memory", f"{section.type} needs a trellis memory. Add one, such as `memory: 2`.")
+            raise KeyProblem(
+                "memory", f"{section.type} needs a trellis memory. Add one, such as `memory: 2`."
+            )
         return section.memory
     fixed = channel.full_memory if method.memory == "full" else 0
     if section.memory not in (None, fixed):
-        raise KeyProblem("memory", f"{section.type} has memory {fixed} here. Remove the key, or use method-3.")
+        raise KeyProblem(
+            "memory", f"{section.type} has memory {fixed} here. Remove the key, or use method-3."
+        )
     return fixed
 
 
@@ -103,7 +109,8 @@ def _check_against_channel(section: DemodulatorSection, memory: int, channel: Ch
 def check_rank(settings: Settings, channel: Channel, real_symbols: bool) -> None:
     if settings.method.needs_full_rank and (defect := channel.rank_defect(real_symbols)):
         raise KeyProblem(
-            "type", f"ezf inverts H'H, and this channel is rank-deficient: {defect}. Use static, its MMSE form."
+            "type",
+            f"ezf inverts H'H, and this channel is rank-deficient: {defect}. Use static, its MMSE form.",
         )
 
 
@@ -116,7 +123,11 @@ def check_trellis(settings: Settings, channel: Channel, modulation: Modulation, 
     bcjr = make_bcjr(channel, modulation, settings.memory, symbols)
     largest = max(filter(fits, range(min(settings.memory, MAX_MEMORY))), default=0)
     chosen = settings.method.memory == "chosen"
-    size = f" = {bcjr.states:,} states and needs {bcjr.working_bytes / 2**30:,.1f} GiB" if bcjr.states < 1e20 else " states"
+    size = (
+        f" = {bcjr.states:,} states and needs {bcjr.working_bytes / 2**30:,.1f} GiB"
+        if bcjr.states < 1e20
+        else " states"
+    )
     raise KeyProblem(
         "memory" if chosen else "type",
         f"the trellis is too large: memory {settings.memory} has {len(bcjr.points)}^{bcjr.depth}{size}, and the "

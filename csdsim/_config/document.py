@@ -68,7 +68,9 @@ class Document:
         self.overridden.append(path)
 
 
-def open_document(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()) -> Document:
+def open_document(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+) -> Document:
     if isinstance(source, Mapping):
         document = Document("config", Path(), _as_typed(source))
     else:
@@ -126,7 +128,9 @@ class _Expansion:
         self._document.lines.setdefault(path, node.start_mark.line + 1)
         if self._count > MAX_VALUES or depth > MAX_DEPTH:
             limit = f"{MAX_VALUES:,} values or {MAX_DEPTH} levels"
-            raise self._document.error(path[:1], f"with its aliases expanded, the config passes the limit of {limit}.")
+            raise self._document.error(
+                path[:1], f"with its aliases expanded, the config passes the limit of {limit}."
+            )
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise self._document.error(path, f"the YAML tag {node.tag} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
@@ -147,7 +151,9 @@ class _Expansion:
             key = key_node.value
             self._document.lines[(*path, key)] = line = key_node.start_mark.line + 1
             if key in seen:
-                raise self._document.error((*path, key), f"duplicate key, first given on line {seen[key]}. Keep one.")
+                raise self._document.error(
+                    (*path, key), f"duplicate key, first given on line {seen[key]}. Keep one."
+                )
             seen[key] = line
             value = self.value(value_node, (*path, key), depth)
             if key != "<<":

@@ -6,6 +6,7 @@ Whatever could be read two ways raises ValueError, which says how to settle it.
 import csv
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from csdsim._arrays import Array
 from csdsim._config.values import UNSIGNED, shown
 
 _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED})(?=$|[+-]))?(?:([+-]?)({UNSIGNED})?\*?[ij])?")
-_NOT_A_TITLE = re.compile(r"[\W_]*(?:[0-9]|[A-Za-z]?[.,][0-9]|(?:nan|inf|n/?a|null|none|[ij]$)\b)", re.IGNORECASE)
+_NOT_A_TITLE = re.compile(
+    r"[\W_]*(?:[0-9]|[A-Za-z]?[.,][0-9]|(?:nan|inf|n/?a|null|none|[ij]$)\b)", re.IGNORECASE
+)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#{4,}(?=[,;\t]))")
 _SPACED_SUM = re.compile(r"(?<=[0-9.]) *([+-]) +(?=[0-9.,eE+-]*[ij])")
 
@@ -27,7 +30,9 @@ class Table:
 
 
 def parse_complex(cell: str) -> complex:
-    text = re.sub(r"\s*([+-])\s*", r"\1", cell.replace("\u2212", "-").strip("() \t")).replace("+-", "-").lower()
+    text = (
+        re.sub(r"\s*([+-])\s*", r"\1", cell.replace("\u2212", "-").strip("() \t")).replace("+-", "-").lower()
+    )
     match = _COMPLEX.fullmatch(text) if 0 < len(text) < 200 else None
     if match:
         real, sign, imaginary = match.groups()
@@ -39,7 +44,7 @@ def parse_complex(cell: str) -> complex:
 
 def split_on_spaces(text: str) -> list[str]:
     cells = _SPACED_SUM.sub(r"\1", " ".join(text.split())).split()
-    for before, cell in zip(cells, cells[1:], strict=False):
+    for before, cell in pairwise(cells):
         if re.fullmatch(r"[+-][0-9.,]*(?:[eE][+-]?[0-9]+)?[ij]", cell) and before[-1] not in "ij)":
             raise ValueError(
                 f"'{before} {cell}' is ambiguous: one number or two. Close the gap, or separate them by commas."
@@ -153,13 +158,15 @@ def _header(title: str, delimiter: str) -> list[str]:
         if candidate != " " and candidate in title:
             return [name.strip(' \t"') for name in title.rstrip(f" {candidate}").split(candidate)]
     names = title.replace('"', " ").split()
-    return names if delimiter in " \t" and 1 < len(names) else [title.strip('"')] * bool(title)
+    return names if delimiter in " \t" and len(names) > 1 else [title.strip('"')] * bool(title)
 
 
 def _numbers(rows: list[tuple[int, list[str]]], decimal: str | None) -> Array:
     marks = {mark for _, cells in rows for cell in cells for mark in ".," if mark in cell}
     if len(marks | {{"point": ".", "comma": ","}[decimal]} if decimal else marks) > 1:
-        raise ValueError("it mixes decimal points and commas, or has thousands separators. Use one decimal mark.")
+        raise ValueError(
+            "it mixes decimal points and commas, or has thousands separators. Use one decimal mark."
+        )
     numbers = []
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):

@@ -1,7 +1,7 @@
 """The keys of a config, and what each may hold. Checks that span sections are in setup.py."""
 
 import unicodedata
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
@@ -93,7 +93,9 @@ class Section(BaseModel):
             raise ValueError(f"this must hold keys, such as {{{next(iter(cls.model_fields))}: ...}}.")
         for key in data:
             if key not in cls.model_fields:
-                hint = "Put a space after the colon." if ":" in key else values.suggestion(key, cls.model_fields)
+                hint = (
+                    "Put a space after the colon." if ":" in key else values.suggestion(key, cls.model_fields)
+                )
                 raise KeyProblem(key, f"unknown key. {hint}")
         return {key: value for key, value in data.items() if value is not None}
 
@@ -137,7 +139,15 @@ class ChannelSection(Section):
 
 
 CODE_KEYS = {
-    "turbo": ("payload_bits", "coded_bits", "iterations", "crc", "algorithm", "extrinsic_scale", "early_stop"),
+    "turbo": (
+        "payload_bits",
+        "coded_bits",
+        "iterations",
+        "crc",
+        "algorithm",
+        "extrinsic_scale",
+        "early_stop",
+    ),
     "convolutional": ("generators", "payload_bits"),
     "none": ("payload_bits",),
 }
@@ -235,14 +245,18 @@ class Config(SweptSection):
     gmi: GmiSection = GmiSection.model_construct()
 
 
-def validate(document: Document) -> Config:
+Model = TypeVar("Model", bound=Section)
+
+
+def validate(document: Document, model: type[Model], key: str | None = None) -> Model:
+    """Check the document, or one key of it, and report up to five problems."""
     try:
-        return Config.model_validate(document.data)
+        return model.model_validate(document.data[key] if key else document.data)
     except ValidationError as failure:
         messages = []
         for error in failure.errors()[:5]:
             cause = error.get("ctx", {}).get("error")
             path = (*error["loc"], cause.key) if isinstance(cause, KeyProblem) else error["loc"]
             fallback = "this key is missing. Add it." if error["type"] == "missing" else error["msg"]
-            messages.append(document.describe(path, str(cause or fallback)))
+            messages.append(document.describe((key, *path) if key else path, str(cause or fallback)))
         raise InputError("\n".join(messages)) from None

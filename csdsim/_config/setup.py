@@ -69,7 +69,7 @@ class Setup:
 def load_setup(source: ConfigSource, kind: Kind | None, overrides: Sequence[str] = ()) -> Setup:
     """With no `kind`, take the command that the config's sections suggest."""
     document = open_document(source, overrides)
-    config = validate(document)
+    config = validate(document, Config)
     kind = kind or _likely_kind(config)
     notices: list[str] = []
     channel, resolved_channel = build_channel(config.channel, document, notices)
@@ -81,7 +81,9 @@ def load_setup(source: ConfigSource, kind: Kind | None, overrides: Sequence[str]
     entries = _build_entries(kind, config, channel, link, document, notices)
     per_snr = {"run": 1, "exit": len(config.exit.i_a), "gmi": len(config.gmi.feedback)}[kind]
     if (points := per_snr * sum(len(entry.snr_db) for entry in entries)) > MAX_POINTS:
-        raise document.error(("snr_db",), f"{points:,} points pass the limit of {MAX_POINTS:,}. Use coarser grids.")
+        raise document.error(
+            ("snr_db",), f"{points:,} points pass the limit of {MAX_POINTS:,}. Use coarser grids."
+        )
     return Setup(kind, config, channel, link, entries, identity, notices)
 
 
@@ -94,11 +96,15 @@ def _likely_kind(config: Config) -> Kind:
 
 def _build_code(config: Config, document: Document) -> tuple[Code, dict[str, Any]]:
     if config.code is None:
-        raise document.error(("code",), "this key is missing. Add one, such as {type: turbo, payload_bits: 1064}.")
+        raise document.error(
+            ("code",), "this key is missing. Add one, such as {type: turbo, payload_bits: 1064}."
+        )
     kind = config.code.type
     arguments = {key: getattr(config.code, key) for key in CODE_KEYS[kind]}
     try:
-        code: Code = {"turbo": TurboCode, "convolutional": ConvolutionalCode, "none": Uncoded}[kind](**arguments)
+        code: Code = {"turbo": TurboCode, "convolutional": ConvolutionalCode, "none": Uncoded}[kind](
+            **arguments
+        )
     except InputError as error:
         key = str(error).split()[0]  # each message starts with its argument's name
         raise document.error(("code", key), str(error)) from None
@@ -113,9 +119,15 @@ def _build_link(config: Config, channel: Channel, document: Document) -> tuple[L
     code, resolved_code = _build_code(config, document)
     link = Link(code, MODULATIONS[config.modulation], channel, config.receiver.global_iterations)
     if link.samples > MAX_BLOCK_SAMPLES:
-        message = f"a block of {link.samples:,} samples passes the limit of {MAX_BLOCK_SAMPLES:,}. Shorten it."
+        message = (
+            f"a block of {link.samples:,} samples passes the limit of {MAX_BLOCK_SAMPLES:,}. Shorten it."
+        )
         raise document.error(("code", "payload_bits"), message)
-    return link, {"modulation": config.modulation, "code": resolved_code, "receiver": config.receiver.model_dump()}
+    return link, {
+        "modulation": config.modulation,
+        "code": resolved_code,
+        "receiver": config.receiver.model_dump(),
+    }
 
 
 def _build_entries(
@@ -131,7 +143,9 @@ def _build_entries(
         except KeyProblem as problem:
             raise document.error(("demodulators", index, problem.key), str(problem)) from None
         for key, reason in idle_options(section, settings):
-            notices.append(document.describe(("demodulators", index, key), f"no effect on {section.type}: {reason}."))
+            notices.append(
+                document.describe(("demodulators", index, key), f"no effect on {section.type}: {reason}.")
+            )
         built[index] = settings, identity
 
     labels = _labels(kind, config, [identity for _, identity in built.values()], document)
@@ -151,7 +165,9 @@ def _build_entries(
 
 def _labels(kind: Kind, config: Config, identities: list[dict[str, Any]], document: Document) -> list[str]:
     """A missing label is the type, with whichever options tell it from other unlabelled ones."""
-    unlabelled = [i for i, section in zip(identities, config.demodulators, strict=True) if section.label is None]
+    unlabelled = [
+        i for i, section in zip(identities, config.demodulators, strict=True) if section.label is None
+    ]
     labels: list[str] = []
     for index, (section, identity) in enumerate(zip(config.demodulators, identities, strict=True)):
         peers = [other for other in unlabelled if other["type"] == identity["type"]]
@@ -159,10 +175,14 @@ def _labels(kind: Kind, config: Config, identities: list[dict[str, Any]], docume
         options = [f"{key}={value}" for key, value in identity.items() if shared[key, value] < len(peers)]
         label = section.label or " ".join([identity["type"].rpartition(":")[2], *options])
         if label in labels:
-            message = f"duplicate label {label!r}, which demodulators.{labels.index(label)} has. Give each its own."
+            message = (
+                f"duplicate label {label!r}, which demodulators.{labels.index(label)} has. Give each its own."
+            )
             raise document.error(("demodulators", index, "label"), message)
         if label == _RESERVED_LABELS.get(kind):
-            raise document.error(("demodulators", index, "label"), f"`{kind}` has a curve of that name. Choose another.")
+            raise document.error(
+                ("demodulators", index, "label"), f"`{kind}` has a curve of that name. Choose another."
+            )
         labels.append(label)
     return labels
 
@@ -171,7 +191,9 @@ def _snr_grid(section: SweptSection, link: Link | None, document: Document) -> l
     if section.snr_db:
         return section.snr_db
     if not section.ebn0_db:
-        raise document.error(("snr_db",), "this key is missing. Add a grid, such as `snr_db: 8:0.5:12`, or ebn0_db.")
+        raise document.error(
+            ("snr_db",), "this key is missing. Add a grid, such as `snr_db: 8:0.5:12`, or ebn0_db."
+        )
     if link is None:
         raise document.error(("ebn0_db",), "the GMI involves no code, so it has no Eb. Use snr_db.")
     return [round(ebn0 + 10 * math.log10(link.payload_bits_per_use), 9) for ebn0 in section.ebn0_db]

@@ -68,7 +68,9 @@ def _load(design: UserDesign) -> Callable[[Problem], object]:
         exec(compile(design.source, design.origin, "exec"), module.__dict__)
         return module
 
-    function: Callable[[Problem], object] | None = getattr(_guarded(design.origin, execute), design.function, None)
+    function: Callable[[Problem], object] | None = getattr(
+        _guarded(design.origin, execute), design.function, None
+    )
     if not callable(function):
         raise InputError(f"{design.origin} has no function named {design.function!r}.")
     return function
@@ -78,7 +80,9 @@ def _guarded(origin: str, action: Callable[[], Any]) -> Any:
     try:
         return action()
     except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == origin]
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == origin
+        ]
         where = f"{origin}, line {lines[-1]}," if lines else origin
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
 
@@ -92,7 +96,11 @@ def _fault(design: object, problem: Problem) -> str | None:
         operator: Operator | None = getattr(design, name)
         if operator is None and name != "G":
             continue
-        if operator is None or type(operator) is not type(J) or operator.values.shape[1:] != J.values.shape[1:]:
+        if (
+            operator is None
+            or type(operator) is not type(J)
+            or operator.values.shape[1:] != J.values.shape[1:]
+        ):
             return f"returned a {name} that is not an operator like problem.J"
         if len(operator.values) not in (1, batch) or not np.isfinite(operator.values).all():
             return f"returned a {name} with the wrong batch size, or with NaN or infinity"

@@ -21,7 +21,11 @@ def shown(value: Any) -> str:
 def _decimal(value: Any) -> Decimal:
     text = value.strip().replace("\u2212", "-").replace("_", "") if isinstance(value, str) else ""
     if len(text) > 100 or not re.fullmatch(f"[+-]?{UNSIGNED}", text):
-        hint = "Use a decimal point, and no thousands separator" if "," in text else "Write one such as 12 or 1e-3"
+        hint = (
+            "Use a decimal point, and no thousands separator"
+            if "," in text
+            else "Write one such as 12 or 1e-3"
+        )
         raise ValueError(f"{shown(value)} is not a finite number. {hint}.")
     return Decimal(text)
 
@@ -113,6 +117,8 @@ def _range(start: Decimal, stop: Decimal, step: Decimal) -> list[Decimal]:
         raise ValueError("the step is zero. Use one such as 0.5.")
     steps = math.floor((stop - start) / step + Decimal("1e-9"))
     if steps < 0:
-        raise ValueError(f"a step of {step} never gets from {start} to {stop}. Swap them, or change its sign.")
+        raise ValueError(
+            f"a step of {step} never gets from {start} to {stop}. Swap them, or change its sign."
+        )
     _check_size(steps + 1)
     return [start + i * step for i in range(steps + 1)]

@@ -27,6 +27,14 @@ def channel_message(J: Operator, Lam: Operator, memory: int) -> tuple[Operator, 
     return B @ S, B - Lam
 
 
+def posterior_precision(J: Operator, covariance: Array) -> Operator:
+    """The banded inverse of C, given C[k, k - d] as (batch, streams, memory + 1)."""
+    rows = covariance[:, :, ::-1].copy()
+    rows[:, :, -1] = (rows[:, :, -1].real + VARIANCE_FLOOR) / 2
+    lower = J._from_rows(rows)
+    return (lower + lower.H).banded_inverse(rows.shape[2] - 1)
+
+
 def first_pass(problem: Problem) -> Design:
     """The first pass has eta = Lam xhat, which makes it a design of the paper's form."""
     Lam = prior_precision(problem.J, problem.P._rows(0)[:, :, 0].real)

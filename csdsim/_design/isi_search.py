@@ -98,8 +98,8 @@ def search_isi(
     ic_gap: int,
     tuning: Tuning,
     max_evaluations: int,
-) -> tuple[Spectra, Array, Array]:
-    """F, R sqrt(alpha) as (batch, grid), and which searches converged."""
+) -> tuple[Array, Array, Array]:
+    """F and R sqrt(alpha) as (batch, grid), and which searches converged."""
     half_length = tuning.half_length
     if forney and half_length is None:
         half_length = default_half_length(tuning.channel_length)
@@ -123,4 +123,4 @@ def search_isi(
                 max_evaluations,
             )
         F[items], _, _, R[items] = objective.responses(items, best)
-    return Spectra(F), R, converged
+    return F, R, converged

@@ -152,7 +152,8 @@ class Matrices(Operator):
         padded[:, :memory, :memory] = np.eye(memory)
         padded[:, memory:, memory:] = self.values
         columns = self._columns(memory)
-        return padded.reshape(-1, size**2).take(size * columns[:, :, None] + columns[:, None], axis=1)
+        places = size * columns[:, :, None] + columns[:, None]
+        return np.asarray(padded.reshape(-1, size**2).take(places, axis=1))
 
     def _from_rows(self, rows: Array) -> Self:
         K, memory = self._streams, rows.shape[-1] - 1

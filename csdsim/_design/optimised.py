@@ -10,7 +10,6 @@ from csdsim import _kernels
 from csdsim._arrays import Array
 from csdsim._design.isi_search import search_isi
 from csdsim._design.operators import (
-    Matrices,
     Operator,
     Spectra,
     factor_rows,
@@ -50,9 +49,8 @@ def _optimise(problem: Problem, *, forney: bool) -> Design:
     p = np.broadcast_to(P._rows(0)[:, :, 0].real, (len(S.values), S._streams)).clip(0, 1)
     start, curvature = _starting_point(S, memory, forney)
     ic_gap = memory if tuning.ic_gap is None else tuning.ic_gap
-    F: Operator
     if isinstance(S, Spectra):
-        F, scaled_R, converged = search_isi(
+        factor, scaled_R, converged = search_isi(
             S.values, p, start[:, 0], curvature[:, 0], forney, ic_gap, tuning, MAX_EVALUATIONS
         )
     else:
@@ -67,7 +65,7 @@ def _optimise(problem: Problem, *, forney: bool) -> Design:
             tuning.tolerance,
             MAX_EVALUATIONS,
         )
-        F = Matrices(factor)
+    F = type(S)(factor)
     # A column of R whose p is 0 multiplies nothing, and is left 0.
     R = type(S)(scaled_R) @ S._diagonal((p > 0) / np.sqrt(np.maximum(p, 1e-300)))
     G = F.H @ F if forney else F.H @ F - I

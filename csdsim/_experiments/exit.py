@@ -23,7 +23,9 @@ class TransferJob(ReceiverJob):
         if self.settings.posterior_feedback and self.i_a > 0:
             # A decoder's posterior holds the demodulator's previous output, so make one first.
             extrinsic = reception.demodulate(priors, priors + extrinsic)
-        return measure(extrinsic[:, :size], tx.sent[:, :size]) | {"unconverged": np.array(reception.unconverged)}
+        return measure(extrinsic[:, :size], tx.sent[:, :size]) | {
+            "unconverged": np.array(reception.unconverged)
+        }
 
 
 @dataclass(frozen=True)

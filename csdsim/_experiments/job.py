@@ -29,4 +29,6 @@ class ReceiverJob:
     @cached_property
     def demodulator(self) -> Demodulator:
         link = self.link
-        return Demodulator(self.settings, link.channel, link.modulation, link.symbols, noise_density(self.snr_db))
+        return Demodulator(
+            self.settings, link.channel, link.modulation, link.symbols, noise_density(self.snr_db)
+        )

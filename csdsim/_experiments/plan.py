@@ -80,7 +80,9 @@ def _exit_curves(setup: Setup) -> list[CurvePlan]:
     curves.append(CurvePlan("decoder", "decoder", {}, list(product(i_a)), partial(DecoderJob, link), *size))
     for entry in setup.entries if section.trajectories else []:
         job = partial(TrajectoryJob, link, entry.settings)
-        curves.append(CurvePlan("trajectory", entry.label, entry.identity, list(product(entry.snr_db)), job, *size))
+        curves.append(
+            CurvePlan("trajectory", entry.label, entry.identity, list(product(entry.snr_db)), job, *size)
+        )
     return curves
 
 
@@ -91,7 +93,12 @@ def _gmi_curves(setup: Setup) -> list[CurvePlan]:
     curves = [("capacity", {"type": "capacity"}, None, every_snr)]
     return [
         CurvePlan(
-            "gmi", label, identity, list(product(snr_db, section.feedback)), partial(GmiJob, channel, settings), *size
+            "gmi",
+            label,
+            identity,
+            list(product(snr_db, section.feedback)),
+            partial(GmiJob, channel, settings),
+            *size,
         )
         for label, identity, settings, snr_db in [
             *curves,

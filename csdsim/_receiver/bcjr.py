@@ -6,6 +6,7 @@ import numpy as np
 
 from csdsim import _kernels
 from csdsim._arrays import Array, Llrs
+from csdsim._design.operators import Matrices
 from csdsim._modulation import Modulation
 from csdsim._trellis_size import segment_steps, trellis_bytes
 
@@ -19,8 +20,8 @@ class Detection:
     """(blocks, symbols * bits)."""
     means: Array
     """(blocks, symbols) posterior means, if asked for."""
-    moments: Array
-    """(blocks, streams, memory + 1) sums over the block of E[x_k conj(x_(k-d))], if asked for."""
+    covariance: Array
+    """(blocks, streams, memory + 1) posterior cov(x_k, x_(k-d)) averaged over the block, likewise."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,20 @@ class Bcjr:
             segment_steps(len(self.points), depth, self.span - depth),
             posteriors,
         )
-        if posteriors and self.toeplitz:
-            moments = np.pad(moments.sum(axis=1, keepdims=True), ((0, 0), (0, 0), (0, self.memory - depth)))
-        return Detection(extrinsic, means, moments)
+        return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
+
+    def _covariance(self, means: Array, moments: Array) -> Array:
+        """From the kernel's sums of E[x_k conj(x_(k-d))] for each row of G."""
+        blocks, span = len(means), self.span
+        if self.toeplitz:
+            covariance = np.zeros((blocks, 1, self.memory + 1), complex)
+            for d in range(self.depth + 1):
+                covariance[:, 0, d] = moments[:, :, d].sum(axis=1) - np.vecdot(
+                    means[:, : span - d], means[:, d:]
+                )
+            covariance /= span
+        else:
+            mu = means.reshape(blocks, -1, span)
+            covariance = (moments - Matrices(mu.mT @ mu.conj())._rows(self.memory)) / mu.shape[1]
+        # Two rails are independent, so the kernel leaves out their cross terms, which cancel.
+        return covariance.real if self.rails == 2 else covariance

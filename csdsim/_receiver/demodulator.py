@@ -50,7 +50,9 @@ def longest_lag(settings: Settings, channel_length: int) -> int:
 
 
 class Reception:
-    def __init__(self, demodulator: Demodulator, observation: Observation, order: Array | None = None) -> None:
+    def __init__(
+        self, demodulator: Demodulator, observation: Observation, order: Array | None = None
+    ) -> None:
         self._demodulator, self._settings = demodulator, demodulator.settings
         self._observation, self._order = observation, order
         self._filters: Filters | None = None
@@ -76,7 +78,11 @@ class Reception:
             llrs = bcjr(self._z, self._filters.G, priors).extrinsic
         if settings.freeze_above is not None:
             self._frozen |= self._p.mean(axis=1) >= settings.freeze_above
-        return llrs if self._order is None else _permute_streams(llrs, self._order.argsort(axis=1), bcjr.modulation)
+        return (
+            llrs
+            if self._order is None
+            else _permute_streams(llrs, self._order.argsort(axis=1), bcjr.modulation)
+        )
 
     def keep(self, blocks: Array) -> None:
         """Drop all blocks but these."""

@@ -1,7 +1,7 @@
 """The passes of the `ep` demodulator; csdsim/_design/ep.py has the mathematics."""
 
 from csdsim._arrays import Array, Llrs
-from csdsim._design.ep import VARIANCE_FLOOR, channel_message, prior_precision, safe_step, scaled
+from csdsim._design.ep import channel_message, posterior_precision, prior_precision, safe_step, scaled
 from csdsim._receiver.bcjr import Bcjr
 from csdsim._receiver.observation import Observation
 
@@ -27,8 +27,7 @@ def propagate(
         detection = bcjr(observation.to_symbols(z), G._rows(memory), priors, posteriors=passes > 0)
         if passes == 0:
             return detection.extrinsic
-        C = observation.covariance(detection.means, detection.moments) + VARIANCE_FLOOR * J._identity()
-        precision = C.banded_inverse(memory)
+        precision = posterior_precision(J, detection.covariance)
         new_Lam = precision - G
         new_eta = observation.apply(precision, observation.to_signal(detection.means)) - z
         steps = safe_step(Lam, new_Lam, step)

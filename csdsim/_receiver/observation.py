@@ -59,10 +59,6 @@ class Observation(ABC):
     @abstractmethod
     def apply(self, operator: Operator, signal: Array) -> Array: ...
 
-    @abstractmethod
-    def covariance(self, means: Array, moments: Array) -> Operator:
-        """The band of the posterior covariance, averaged over the block; see Detection."""
-
 
 @dataclass(frozen=True, eq=False)
 class MimoObservation(Observation):
@@ -101,11 +97,6 @@ class MimoObservation(Observation):
 
     def apply(self, operator: Operator, signal: Array) -> Array:
         return np.asarray(signal @ operator.values.mT)
-
-    def covariance(self, means: Array, moments: Array) -> Operator:
-        mu = self.to_signal(means)
-        lower = self.J._from_rows(moments[:, :, ::-1])
-        return (lower + lower.H - lower.band(0) - Matrices(mu.mT @ mu.conj())) * (1 / mu.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,14 +170,6 @@ class IsiObservation(Observation):
 
     def apply(self, operator: Operator, signal: Array) -> Array:
         return np.asarray(operator.values * signal)
-
-    def covariance(self, means: Array, moments: Array) -> Operator:
-        lag = np.arange(moments.shape[2])
-        products = [np.vecdot(means[:, : max(0, self.symbols - d)], means[:, d:]) for d in lag]
-        c = (moments[:, 0] - np.column_stack(products)) / self.symbols
-        c[:, 0] /= 2
-        lower = Spectra.from_taps(c, lag, self.grid)
-        return lower + lower.H
 
 
 def matrix_information(H: Array, n0: float, real_symbols: bool = False) -> Matrices:

@@ -23,7 +23,9 @@ class Settings:
     best_order: bool = False
     freeze_above: float | None = None
 
-    def tuning(self, channel: Channel, *, real_symbols: bool = False, tolerance: float = Tuning.tolerance) -> Tuning:
+    def tuning(
+        self, channel: Channel, *, real_symbols: bool = False, tolerance: float = Tuning.tolerance
+    ) -> Tuning:
         real = real_symbols or channel.is_real
         return Tuning(self.ic_gap, self.shape_a, real, self.half_length, channel.full_memory + 1, tolerance)
 

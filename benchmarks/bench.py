@@ -1,0 +1,131 @@
+"""Times csdsim beside IT++ and CommPy, and prints Markdown tables. Name sections to run only those."""
+
+import platform
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import peers
+import workloads as w
+
+from csdsim._campaign.worker import tune_process
+from csdsim._kernels import instruction_set
+
+ROUNDS = 5
+
+
+def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: float, bits: int) -> None:
+    """Run the sides in turn, ROUNDS times, and report each median against the first side's."""
+    rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
+    print(f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER |\n|---|--:|--:|--:|--:|--:|--:|")
+    base = None
+    for name, samples in zip(sides, zip(*rounds, strict=True), strict=True):
+        rate = statistics.median(s.blocks * per_block / s.seconds for s in samples)
+        base = base or rate
+        blocks = sum(s.blocks for s in samples)
+        bler = sum(s.block_errors[-1] for s in samples) / blocks
+        ber = sum(s.bit_errors[-1] for s in samples) / (blocks * bits)
+        shown = f"{rate:,.0f}" if rate >= 1000 else f"{rate:.3g}"
+        print(f"| {name} | {shown} | {rate / base:.3g} | {base / rate:.3g} | {blocks:,} | {bler:.3f} | {ber:.4f} |", flush=True)
+
+
+def turbo() -> None:
+    sides = {
+        "IT++ `LOGMAX`": partial(peers.itpp, "turbo", w.TURBO_SNR_DB, 100),
+        "CommPy `map_decode`": partial(peers.commpy_turbo, w.TURBO_SNR_DB),
+        "csdsim, exact MAP": w.decoder_alone("log-map"),
+        "csdsim, max-log": w.decoder_alone("max-log"),
+        "csdsim, exact MAP, whole `run` chain": w.whole_link(w.TURBO, "map", w.TURBO_SNR_DB, 4096),
+    }
+    compare(f"Turbo decoding, K = 1088, {w.TURBO_SNR_DB} dB", sides, "Mb/s", 1088e-6, 1064)
+
+
+def equaliser() -> None:
+    sides = {
+        "IT++ `logMAP`": partial(peers.itpp, "equalise", w.EQUALISER_SNR_DB, 50),
+        "csdsim": w.whole_link(w.EQUALISER, "map", w.EQUALISER_SNR_DB, 2048),
+    }
+    compare(f"Turbo equalisation, whole chain, {w.EQUALISER_SNR_DB:g} dB", sides, "Blocks/s", 1, 1000)
+
+
+def mimo() -> None:
+    alone = partial(w.demodulator_alone, w.FIG11, snr_db=w.MIMO_SNR_DB)
+    sides = {"IT++ full enumeration": partial(peers.itpp, "mimo", w.MIMO_SNR_DB, 30), "csdsim MAP": alone("map")}
+    compare(f"4x6 QPSK demodulation, {w.MIMO_SNR_DB:g} dB", sides, "Vectors/s", 150, 1800)
+    sides = {"MAP": alone("map", priors=True), "Method III, memory 3": alone({"type": "method-3", "memory": 3}, priors=True)}
+    compare("The same with priors, design included", sides, "Vectors/s", 150, 1800)
+
+
+def methods() -> None:
+    for title, link, options, blocks in (
+        ("Fig. 10", w.FIG10, {"memory": 2, "filter_half_length": 40}, 19_968),
+        ("Fig. 11, memory 3", w.FIG11, {"memory": 3}, 4096),
+        ("Fig. 11, memory 1", w.FIG11, {"memory": 1}, 4096),
+    ):
+        names = {"Method III": "method-3", "Method II": "method-2", "Method I": "method-1"}
+        sides = {name: w.whole_link(link, {"type": kind} | options, 10, blocks) for name, kind in names.items()}
+        sides["`ep`"] = w.whole_link(link, {"type": "ep", "memory": options["memory"]}, 10, 2048)
+        compare(f"Whole link, {title}, 10 dB", sides, "Blocks/s", 1, 1064)
+
+
+def scaling() -> None:
+    fig9 = w.EQUALISER | {"modulation": "qpsk"}
+    long = fig9 | {"code": fig9["code"] | {"payload_bits": 10_000}}
+    for name, demodulator in (("MAP", "map"), ("Method II", {"type": "method-2", "memory": 2})):
+        sides = {"1,000 bits": w.whole_link(fig9, demodulator, 7, 2560), "10,000 bits": w.whole_link(long, demodulator, 7, 256)}
+        print(f"\n| Block length, Fig. 9, {name}, 7 dB | ms a block | Time ratio |\n|---|--:|--:|")
+        _print_times(sides)
+    link = {"channel": {"type": "isi", "profile_db": [0] * 8}, "modulation": "qpsk", "code": w.FIG10["code"]}
+    sides = {
+        f"{4 ** (memory + 1):,}": w.demodulator_alone(link, {"type": "tmf", "memory": memory}, 10) for memory in (2, 3, 4, 5)
+    }
+    print("\n| Branches, 800 QPSK symbols | ms a block | Time ratio |\n|---|--:|--:|")
+    _print_times(sides)
+
+
+def _print_times(sides: dict[str, w.Workload]) -> None:
+    rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
+    times = [statistics.median(1e3 * s.seconds / s.blocks for s in samples) for samples in zip(*rounds, strict=True)]
+    for name, each in zip(sides, times, strict=True):
+        print(f"| {name} | {each:.3g} | {each / times[0]:.3g} |", flush=True)
+
+
+def _command(config: str, *arguments: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["run", str(w.PAPER / config), "-o", f"{folder}/r.h5", "--quiet", "--no-plot", *arguments]
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "csdsim", *command], check=True, capture_output=True)
+        return time.perf_counter() - started
+
+
+def workers() -> None:
+    rounds = [[_command("fig10.yaml", "--set", "stop.max_blocks=2048", "--workers", n) for n in "12"] for _ in range(3)]
+    one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
+    print("\n| `csdsim run`, Fig. 10, 2,048 blocks a point | Wall seconds | Speed ratio |\n|---|--:|--:|")
+    print(f"| One worker | {one:.1f} | 1 |\n| Two workers | {two:.1f} | {one / two:.2f} |")
+    _command("fig11.yaml", "--set", "stop.max_blocks=512")
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(f"\nLargest process on Figs. 10 and 11: {peak:.0f} MiB")
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return names[0].partition(": ")[2] if names else platform.machine()
+
+
+if __name__ == "__main__":
+    # Workers first: a child starts with its parent's peak memory on its account.
+    sections: dict[str, Callable[[], None]] = {f.__name__: f for f in (workers, turbo, equaliser, mimo, methods, scaling)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")
+    tune_process()
+    print(f"{_processor()}, {instruction_set()}; medians of {ROUNDS} interleaved rounds")
+    for section in sys.argv[1:] or sections:
+        sections[section]()

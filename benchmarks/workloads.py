@@ -1,0 +1,99 @@
+"""csdsim's side of each comparison. Times are CPU seconds in this process."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from peers import Sample
+
+from csdsim._arrays import Array
+from csdsim._campaign.record import Tally
+from csdsim._config.setup import load_setup
+from csdsim._experiments.bler import BlerJob
+from csdsim._link import Chunk
+
+PAPER = Path(__file__).parents[1] / "configs" / "paper"
+TURBO_SNR_DB = -4.4
+EQUALISER_SNR_DB = 2.0
+MIMO_SNR_DB = 10.0
+
+Config = dict[str, Any]
+Workload = Callable[[int], Sample]
+"""Takes a seed."""
+
+TURBO: Config = {
+    "channel": {"type": "awgn"},
+    "modulation": "bpsk",
+    "code": {"type": "turbo", "payload_bits": 1064, "early_stop": False},
+    "receiver": {"global_iterations": 1},
+}
+EQUALISER: Config = {
+    "channel": {"type": "isi", "taps": "proakis-c"},
+    "modulation": "bpsk",
+    "code": {"type": "convolutional", "generators": [7, 5], "payload_bits": 1000},
+    "receiver": {"global_iterations": 5},
+}
+FIG10: Config = {
+    "channel": {"type": "isi", "taps": "proakis-c"},
+    "modulation": "qpsk",
+    "code": {"type": "turbo", "payload_bits": 1064, "coded_bits": 1600},
+}
+FIG11: Config = {
+    "channel": {"type": "mimo", "rx": 4, "tx": 6},
+    "modulation": "qpsk",
+    "code": {"type": "turbo", "payload_bits": 1064, "coded_bits": 1800},
+}
+
+
+def make_job(link: Config, demodulator: Config | str, snr_db: float) -> BlerJob:
+    setup = load_setup(link | {"demodulators": [demodulator], "snr_db": snr_db}, "run")
+    assert setup.link is not None
+    return BlerJob(setup.link, setup.entries[0].settings, snr_db)
+
+
+def whole_link(link: Config, demodulator: Config | str, snr_db: float, blocks: int) -> Workload:
+    """Everything that a worker does for one point, from an empty table of designs."""
+
+    def run(seed: int) -> Sample:
+        job, tally = make_job(link, demodulator, snr_db), Tally()
+        size = min(blocks, job.link.chunk_blocks)
+        started = time.process_time()
+        for number in range(blocks // size):
+            tally += Tally(size, job(Chunk(seed, number, 0, size)))
+        return Sample(time.process_time() - started, tally.blocks, tally.sums["block_errors"], tally.sums["bit_errors"])
+
+    return run
+
+
+def decoder_alone(algorithm: str) -> Workload:
+    job = make_job(TURBO | {"code": TURBO["code"] | {"algorithm": algorithm}}, "map", TURBO_SNR_DB)
+
+    def run(seed: int) -> Sample:
+        tx = job.link.transmit(Chunk(seed, 0, 0, 2048), job.demodulator.n0)
+        llrs = next(job.link.receive(tx, job.demodulator)).demodulated
+        started = time.process_time()
+        decided = job.link.code._decode(llrs, soft=False).bits
+        return _sample(time.process_time() - started, decided != tx.payload)
+
+    return run
+
+
+def demodulator_alone(link: Config, demodulator: Config | str, snr_db: float, *, priors: bool = False) -> Workload:
+    """One demodulation, design included. Priors are those of the second global iteration."""
+    job = make_job(link | {"code": link["code"] | {"early_stop": False}}, demodulator, snr_db)
+
+    def run(seed: int) -> Sample:
+        tx, fed_back = job.link.transmit(Chunk(seed, 0, 0, 256), job.demodulator.n0), None
+        if priors:
+            fed_back = np.take_along_axis(next(job.link.receive(tx, job.demodulator)).decoded, tx.order, 1)
+        started = time.process_time()
+        llrs = job.demodulator.receive(tx.y, tx.H).demodulate(fed_back)
+        return _sample(time.process_time() - started, (llrs < 0) != tx.sent)
+
+    return run
+
+
+def _sample(seconds: float, wrong: Array) -> Sample:
+    return Sample(seconds, len(wrong), np.array([wrong.any(axis=1).sum()]), np.array([wrong.sum()]))

@@ -1,0 +1,3 @@
+from csdsim._cli import main
+
+main()

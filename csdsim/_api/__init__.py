@@ -1,0 +1,1 @@
+"""The functions that the package exports. They check their arguments and hold no numerics."""

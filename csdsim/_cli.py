@@ -1,0 +1,277 @@
+"""The command line. Numerics are imported inside the commands, so that --help is quick."""
+
+import io
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import csdsim
+from csdsim._errors import CsdsimError, InputError
+
+if TYPE_CHECKING:
+    from csdsim._campaign.record import Record
+    from csdsim._config.setup import Kind
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+ConfigFile = Annotated[Path, typer.Argument(help="A YAML config.", show_default=False)]
+OptionalConfig = Annotated[Path | None, typer.Argument(help="A YAML config.", show_default=False)]
+ResultFiles = Annotated[list[Path], typer.Argument(help="Result files.", show_default=False)]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="The HDF5 file, by default under results/.")
+]
+Workers = Annotated[int | None, typer.Option(help="Local processes, by default one per usable core.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a config key.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard what the output file holds.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show neither the set-up nor progress.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no plot beside the HDF5 file.")]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from csdsim._kernels import instruction_set
+
+        print(f"csdsim {csdsim.__version__} ({instruction_set()})")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and instruction set."
+        ),
+    ] = False,
+) -> None:
+    """Link-level simulation of iterative receivers with channel-shortening demodulators."""
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    output: Output = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    scheduler: Scheduler = None,
+    no_plot: NoPlot = False,
+) -> None:
+    """Measure BLER and BER against SNR. The same command resumes."""
+    _simulate("run", config, output, workers, overrides or [], overwrite, quiet, scheduler, no_plot)
+
+
+@app.command("exit")
+def exit_chart(
+    config: OptionalConfig = None,
+    output: Output = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    scheduler: Scheduler = None,
+    no_plot: NoPlot = False,
+    find_threshold: Annotated[
+        bool, typer.Option("--find-threshold", help="Search for the SNR at which each tunnel opens.")
+    ] = False,
+) -> None:
+    """Measure EXIT curves and trajectories. With no config, Fig. 9."""
+    changes = (overrides or []) + ["exit.find_threshold=true"] * find_threshold
+    _simulate("exit", config, output, workers, changes, overwrite, quiet, scheduler, no_plot)
+
+
+@app.command()
+def gmi(
+    config: OptionalConfig = None,
+    output: Output = None,
+    workers: Workers = None,
+    overrides: Overrides = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    scheduler: Scheduler = None,
+    no_plot: NoPlot = False,
+) -> None:
+    """Compute GMI and capacity. With no config, Fig. 6."""
+    _simulate("gmi", config, output, workers, overrides or [], overwrite, quiet, scheduler, no_plot)
+
+
+def _simulate(
+    kind: "Kind",
+    config: Path | None,
+    output: Path | None,
+    workers: int | None,
+    overrides: Sequence[str],
+    overwrite: bool,
+    quiet: bool,
+    scheduler: str | None,
+    no_plot: bool,
+) -> None:
+    from csdsim import _bundled
+    from csdsim._campaign.campaign import Options, run_campaign
+    from csdsim._config.setup import load_setup
+    from csdsim._report.summary import describe
+
+    config = config or Path(str(_bundled.find(_bundled.DEFAULTS[kind])))
+    setup = load_setup(config, kind, overrides)
+    output = output or Path("results") / f"{config.stem}{'' if kind == 'run' else '_' + kind}.h5"
+    if output.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".yaml", ".yml"):
+        raise InputError(f"-o {output}: the output is an HDF5 file. End its name in .h5.")
+    _notes(setup.notices)
+    if not quiet:
+        print(*describe(setup), sep="\n", file=sys.stderr)
+    try:
+        record = run_campaign(setup, Options(output, workers, scheduler, overwrite, not quiet))
+    except KeyboardInterrupt:
+        again = shlex.join(["csdsim", *(word for word in sys.argv[1:] if word != "--overwrite")])
+        print(
+            f"\nInterrupted. What was finished is saved in {output}. To resume, run:\n  {again}",
+            file=sys.stderr,
+        )
+        raise typer.Exit(130) from None
+    _print_result(record, Format.TABLE)
+    written = [output]
+    if not no_plot:
+        from csdsim._report import plots
+
+        written.append(output.with_suffix(".png"))
+        plots.plot([(output.stem, record)], written[-1])
+    if not quiet:
+        print(f"wrote {' and '.join(map(str, written))}", file=sys.stderr)
+
+
+@app.command()
+def show(
+    file: Annotated[Path, typer.Argument(help="A result file.", show_default=False)],
+    format: Annotated[Format, typer.Option(case_sensitive=False, help="How to print it.")] = Format.TABLE,
+    at_bler: Annotated[
+        float | None, typer.Option(help="The SNR that each curve needs, and its gap to MAP.")
+    ] = None,
+    trajectories: Annotated[
+        bool, typer.Option("--trajectories", help="An EXIT result's trajectories.")
+    ] = False,
+    tunnels: Annotated[bool, typer.Option("--tunnels", help="Whether each EXIT tunnel is open.")] = False,
+) -> None:
+    """Print a result, which may still be running."""
+    from csdsim._campaign import store
+
+    if (at_bler is not None) + trajectories + tunnels > 1:
+        raise InputError("give only one of --at-bler, --trajectories and --tunnels.")
+    _print_result(store.load(file), format, at_bler, trajectories, tunnels)
+
+
+def _print_result(
+    record: "Record",
+    format: Format,
+    at_bler: float | None = None,
+    trajectories: bool = False,
+    tunnels: bool = False,
+) -> None:
+    from csdsim._report import formats, tables
+
+    write = {Format.TABLE: formats.as_text, Format.CSV: formats.as_csv, Format.JSON: formats.as_json}[format]
+    notes = tables.caveats(record)
+    if at_bler is not None:
+        shown = [tables.crossing_table(record, at_bler)]
+        if any(row["snr_db"] != row["snr_db"] for row in shown[0].rows):
+            notes.append(
+                f"an SNR is missing where no two points with errors lie on either side of {at_bler:g}."
+            )
+    elif trajectories or tunnels:
+        shown = [tables.trajectory_table(record) if trajectories else tables.tunnel_table(record)]
+    else:
+        shown = [tables.main_table(record)]
+        if record.kind == "exit" and format == Format.TABLE:
+            shown.append(tables.tunnel_table(record))
+    print("\n".join(map(write, shown)), end="", flush=True)
+    _notes(notes)
+
+
+@app.command()
+def plot(
+    files: ResultFiles,
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
+) -> None:
+    """Draw one or more results of one kind."""
+    from csdsim._campaign import store
+    from csdsim._report import plots
+
+    plots.plot([(file.stem, store.load(file)) for file in files], output)
+
+
+@app.command()
+def merge(
+    files: ResultFiles,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The joined result.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Add up results of one link. No block is counted twice."""
+    from csdsim._campaign.merge import merge_files
+
+    seeds = merge_files(files, output, overwrite).seeds
+    print(f"wrote {output}, from the seeds {', '.join(map(str, seeds))}", file=sys.stderr)
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(help="The config to print.", show_default=False)] = None,
+) -> None:
+    """List the bundled configs, or print one."""
+    from csdsim import _bundled
+
+    if name is not None:
+        print(_bundled.find(name).read_text("utf-8"), end="")
+        return
+    for key, file in _bundled.bundled().items():
+        print(f"{key:22}{file.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+
+
+@app.command()
+def check(config: ConfigFile, overrides: Overrides = None) -> None:
+    """Validate a config, and print its set-up with a time estimate."""
+    from csdsim._campaign.executor import usable_cores
+    from csdsim._config.setup import load_setup
+    from csdsim._report.summary import describe, time_estimate
+
+    setup = load_setup(config, None, overrides or [])
+    _notes(setup.notices)
+    print(setup.resolved_text, *describe(setup), sep="\n", flush=True)
+    print(time_estimate(setup, usable_cores()))
+
+
+def _notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def main() -> None:
+    # This process only counts and draws. BLAS threads would take the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="csdsim")
+    except (CsdsimError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a stream that failed would fail again at exit
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,184 @@
+"""BLER curves, EXIT charts and GMI curves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from csdsim._arrays import Array
+from csdsim._campaign.record import Curve, Record
+from csdsim._errors import InputError
+from csdsim._report.canvas import LegendEntry, add_legend, canvas, entry
+from csdsim._report.style import Style, iteration_lines, styles
+from csdsim._report.summary import link_title
+
+_MAX_PANELS = 12
+
+
+@dataclass(frozen=True)
+class _Series:
+    record: Record
+    curve: Curve
+    label: str
+    style: Style
+
+    def columns(self, *names: str) -> tuple[Array, ...]:
+        return _columns(self.record, self.curve, *names)
+
+
+def _columns(record: Record, curve: Curve, *names: str) -> tuple[Array, ...]:
+    """The points' coordinates, then each named figure, with the points on the first axis."""
+    points = curve.sorted_points()
+    figures = [record.figures(curve, point) for _, point in points]
+    return np.array([at for at, _ in points]), *(np.array([each[name] for each in figures]) for name in names)
+
+
+def plot(records: Sequence[tuple[str, Record]], path: Path) -> None:
+    """Draw named records of one kind in one figure."""
+    kinds = sorted({record.kind for _, record in records})
+    if len(kinds) > 1:
+        raise InputError(f"results of {' and '.join(kinds)} cannot share a plot. Plot each kind apart.")
+    role, draw = {"run": ("bler", _bler), "exit": ("transfer", _exit), "gmi": ("gmi", _gmi)}[kinds[0]]
+    found = [
+        (name, record, curve) for name, record in records for curve in record.with_role(role) if curve.points
+    ]
+    if not found:
+        raise InputError("there is nothing to plot: no point has been simulated yet.")
+    labels = [curve.label for _, _, curve in found]
+    series = [
+        _Series(
+            record, curve, f"{curve.label} ({name})" if labels.count(curve.label) > 1 else curve.label, style
+        )
+        for (name, record, curve), style in zip(
+            found, styles(c.identity["type"] for _, _, c in found), strict=True
+        )
+    ]
+    titles = {link_title(record.link) for _, record in records}
+    draw(series, titles.pop() if len(titles) == 1 else "", path)
+
+
+def _bler(series: list[_Series], title: str, path: Path) -> None:
+    with canvas(path) as figure:
+        axes = figure.subplots()
+        lines: dict[tuple[int, Any], None] = {}
+        legend, bounded, lowest = [], False, 0.1
+        for each in series:
+            at, bler, low, high = each.columns("bler", "bler_low", "bler_high")
+            snr_db, colour = at[:, 0], each.style["color"]
+            for iteration, line in iteration_lines(bler.shape[1]).items():
+                column = iteration - 1
+                seen = np.where(bler[:, column] > 0, 1, np.nan)
+                style = each.style | {"linestyle": line}
+                if line != "-":
+                    style |= {
+                        "linewidth": 0.8,
+                        "markersize": 0.55 * style["markersize"],
+                        "markeredgewidth": 0.6,
+                    }
+                axes.plot(snr_db, bler[:, column] * seen, **style)
+                axes.vlines(snr_db, low[:, column] * seen, high[:, column] * seen, colour, linewidth=0.6)
+                lines[iteration, line] = None
+            clean = bler[:, -1] == 0
+            axes.plot(
+                snr_db[clean],
+                high[clean, -1],
+                linestyle="",
+                marker="$\\downarrow$",
+                markersize=7,
+                color=colour,
+            )
+            bounded |= clean.any()
+            lowest = min(lowest, np.where(bler > 0, bler, high).min())
+            legend.append(entry(each.label, **each.style))
+        if len(lines) > 1:
+            legend += [entry(f"iteration {n}", color="0.3", linestyle=line) for n, line in lines]
+        if bounded:
+            legend.append(
+                entry("no errors: bound", color="0.3", linestyle="", marker="$\\downarrow$", markersize=7)
+            )
+        axes.set(yscale="log", ylim=(lowest / 2, 1.25), xlabel="SNR, $1/N_0$ (dB)", title=title)
+        axes.set_ylabel("Block error rate, with 95 % intervals")
+        axes.grid(which="minor", color="0.95")
+        offsets = {each.record.snr_minus_ebn0_db for each in series}
+        if len(offsets) == 1:
+            offset = offsets.pop()
+            top = axes.secondary_xaxis(
+                "top", functions=(lambda x: np.subtract(x, offset), lambda x: np.add(x, offset))
+            )
+            top.set_xlabel("$E_b/N_0$ (dB)")
+        add_legend(figure, legend)
+
+
+def _exit(series: list[_Series], title: str, path: Path) -> None:
+    every_snr = sorted({at[0] for each in series for at in each.curve.points})
+    shown = every_snr[:: math.ceil(len(every_snr) / _MAX_PANELS)]
+    columns = min(3, len(shown))
+    rows, side = math.ceil(len(shown) / columns), 4.9 if len(shown) == 1 else 3.6
+    with canvas(path, side * columns + 2.1, side * rows) as figure:
+        extras: dict[str, LegendEntry] = {}
+        for index, snr_db in enumerate(shown, 1):
+            axes = figure.add_subplot(rows, columns, index)
+            for each in series:
+                extras |= _exit_series(axes, each, snr_db)
+            axes.set(xlim=(0, 1), ylim=(0, 1.005), title=f"SNR {snr_db:g} dB")
+            axes.set(xlabel="Demodulator $I_A$, decoder $I_E$", ylabel="Demodulator $I_E$, decoder $I_A$")
+        figure.suptitle(title, fontsize=9)
+        add_legend(figure, [entry(each.label, **each.style) for each in series] + list(extras.values()))
+
+
+def _exit_series(axes: Axes, each: _Series, snr_db: float) -> dict[str, LegendEntry]:
+    """Draw a transfer curve with its decoder and trajectory. Return the legend entries those need."""
+    at, i_e, error = each.columns("i_e", "i_e_stderr")
+    here = at[:, 0] == snr_db
+    axes.errorbar(at[here, 1], i_e[here], 1.96 * error[here], elinewidth=0.6, zorder=3, **each.style)
+    extras = {}
+    decoder = each.record.find("decoder", "decoder")
+    if decoder and decoder.points:
+        at, i_e = _columns(each.record, decoder, "i_e")
+        style: Style = {"color": "0.35", "linewidth": 1.8}
+        axes.plot(i_e, at[:, 0], **style)
+        extras["decoder"] = entry("decoder", **style)
+    trajectory = each.record.find("trajectory", each.curve.label)
+    if trajectory and (point := trajectory.points.get((snr_db,))):
+        demodulated, decoded = each.record.figures(trajectory, point)["i_e"].T
+        style = {"linestyle": (0, (4, 2)), "linewidth": 0.8}
+        axes.plot(
+            np.repeat([0, *decoded], 2)[:-1],
+            np.repeat([0, *demodulated], 2)[1:],
+            color=each.style["color"],
+            **style,
+        )
+        extras["trajectory"] = entry("trajectory", color="0.3", **style)
+    return extras
+
+
+def _gmi(series: list[_Series], title: str, path: Path) -> None:
+    every_snr, every_feedback = (
+        sorted({at[i] for each in series for at in each.curve.points}) for i in (0, 1)
+    )
+    # Each panel fixes whichever coordinate has fewer values.
+    fixed, values = (0, every_snr) if len(every_snr) < len(every_feedback) else (1, every_feedback)
+    shown = values[:: math.ceil(len(values) / _MAX_PANELS)]
+    columns = min(3, len(shown))
+    rows = math.ceil(len(shown) / columns)
+    with canvas(path, max(7.2, 2.9 * columns + 2), 4.2 * rows) as figure:
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, value in zip(panels, shown, strict=False):
+            for each in series:
+                at, bits, error = each.columns("gmi_bits", "gmi_stderr")
+                here = at[:, fixed] == value
+                style = each.style | {"markersize": 0.75 * each.style["markersize"], "linewidth": 0.9}
+                axes.errorbar(at[here, 1 - fixed], bits[here], 1.96 * error[here], elinewidth=0.6, **style)
+            axes.set_title(f"$P = {value:g}\\,I$" if fixed else f"SNR {value:g} dB")
+            axes.set_xlabel("SNR, $1/N_0$ (dB)" if fixed else "Feedback quality $p$")
+        for axes in panels[len(shown) :]:
+            axes.set_visible(False)
+        # A mismatched design's GMI can be hugely negative, and a rate below 0 says nothing more.
+        highest = max(np.nanmax(each.columns("gmi_bits")[1], initial=1e-9) for each in series)
+        panels[0].set(ylim=(0, 1.05 * highest), ylabel="GMI (bits per channel use)")
+        figure.suptitle(title, fontsize=9)
+        add_legend(figure, [entry(each.label, **each.style) for each in series])
