@@ -23,7 +23,9 @@ ROUNDS = 5
 def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: float, bits: int) -> None:
     """Run the sides in turn, ROUNDS times, and report each median against the first side's."""
     rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
-    print(f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER |\n|---|--:|--:|--:|--:|--:|--:|")
+    print(
+        f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER |\n|---|--:|--:|--:|--:|--:|--:|"
+    )
     base = None
     for name, samples in zip(sides, zip(*rounds, strict=True), strict=True):
         rate = statistics.median(s.blocks * per_block / s.seconds for s in samples)
@@ -32,7 +34,10 @@ def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: floa
         bler = sum(s.block_errors[-1] for s in samples) / blocks
         ber = sum(s.bit_errors[-1] for s in samples) / (blocks * bits)
         shown = f"{rate:,.0f}" if rate >= 1000 else f"{rate:.3g}"
-        print(f"| {name} | {shown} | {rate / base:.3g} | {base / rate:.3g} | {blocks:,} | {bler:.3f} | {ber:.4f} |", flush=True)
+        print(
+            f"| {name} | {shown} | {rate / base:.3g} | {base / rate:.3g} | {blocks:,} | {bler:.3f} | {ber:.4f} |",
+            flush=True,
+        )
 
 
 def turbo() -> None:
@@ -56,9 +61,15 @@ def equaliser() -> None:
 
 def mimo() -> None:
     alone = partial(w.demodulator_alone, w.FIG11, snr_db=w.MIMO_SNR_DB)
-    sides = {"IT++ full enumeration": partial(peers.itpp, "mimo", w.MIMO_SNR_DB, 30), "csdsim MAP": alone("map")}
+    sides = {
+        "IT++ full enumeration": partial(peers.itpp, "mimo", w.MIMO_SNR_DB, 30),
+        "csdsim MAP": alone("map"),
+    }
     compare(f"4x6 QPSK demodulation, {w.MIMO_SNR_DB:g} dB", sides, "Vectors/s", 150, 1800)
-    sides = {"MAP": alone("map", priors=True), "Method III, memory 3": alone({"type": "method-3", "memory": 3}, priors=True)}
+    sides = {
+        "MAP": alone("map", priors=True),
+        "Method III, memory 3": alone({"type": "method-3", "memory": 3}, priors=True),
+    }
     compare("The same with priors, design included", sides, "Vectors/s", 150, 1800)
 
 
@@ -69,7 +80,9 @@ def methods() -> None:
         ("Fig. 11, memory 1", w.FIG11, {"memory": 1}, 4096),
     ):
         names = {"Method III": "method-3", "Method II": "method-2", "Method I": "method-1"}
-        sides = {name: w.whole_link(link, {"type": kind} | options, 10, blocks) for name, kind in names.items()}
+        sides = {
+            name: w.whole_link(link, {"type": kind} | options, 10, blocks) for name, kind in names.items()
+        }
         sides["`ep`"] = w.whole_link(link, {"type": "ep", "memory": options["memory"]}, 10, 2048)
         compare(f"Whole link, {title}, 10 dB", sides, "Blocks/s", 1, 1064)
 
@@ -78,12 +91,16 @@ def scaling() -> None:
     fig9 = w.EQUALISER | {"modulation": "qpsk"}
     long = fig9 | {"code": fig9["code"] | {"payload_bits": 10_000}}
     for name, demodulator in (("MAP", "map"), ("Method II", {"type": "method-2", "memory": 2})):
-        sides = {"1,000 bits": w.whole_link(fig9, demodulator, 7, 2560), "10,000 bits": w.whole_link(long, demodulator, 7, 256)}
+        sides = {
+            "1,000 bits": w.whole_link(fig9, demodulator, 7, 2560),
+            "10,000 bits": w.whole_link(long, demodulator, 7, 256),
+        }
         print(f"\n| Block length, Fig. 9, {name}, 7 dB | ms a block | Time ratio |\n|---|--:|--:|")
         _print_times(sides)
     link = {"channel": {"type": "isi", "profile_db": [0] * 8}, "modulation": "qpsk", "code": w.FIG10["code"]}
     sides = {
-        f"{4 ** (memory + 1):,}": w.demodulator_alone(link, {"type": "tmf", "memory": memory}, 10) for memory in (2, 3, 4, 5)
+        f"{4 ** (memory + 1):,}": w.demodulator_alone(link, {"type": "tmf", "memory": memory}, 10)
+        for memory in (2, 3, 4, 5)
     }
     print("\n| Branches, 800 QPSK symbols | ms a block | Time ratio |\n|---|--:|--:|")
     _print_times(sides)
@@ -91,7 +108,10 @@ def scaling() -> None:
 
 def _print_times(sides: dict[str, w.Workload]) -> None:
     rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
-    times = [statistics.median(1e3 * s.seconds / s.blocks for s in samples) for samples in zip(*rounds, strict=True)]
+    times = [
+        statistics.median(1e3 * s.seconds / s.blocks for s in samples)
+        for samples in zip(*rounds, strict=True)
+    ]
     for name, each in zip(sides, times, strict=True):
         print(f"| {name} | {each:.3g} | {each / times[0]:.3g} |", flush=True)
 
@@ -105,12 +125,17 @@ def _command(config: str, *arguments: str) -> float:
 
 
 def workers() -> None:
-    rounds = [[_command("fig10.yaml", "--set", "stop.max_blocks=2048", "--workers", n) for n in "12"] for _ in range(3)]
+    rounds = [
+        [_command("fig10.yaml", "--set", "stop.max_blocks=2048", "--workers", n) for n in "12"]
+        for _ in range(3)
+    ]
     one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
     print("\n| `csdsim run`, Fig. 10, 2,048 blocks a point | Wall seconds | Speed ratio |\n|---|--:|--:|")
     print(f"| One worker | {one:.1f} | 1 |\n| Two workers | {two:.1f} | {one / two:.2f} |")
     _command("fig11.yaml", "--set", "stop.max_blocks=512")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
     print(f"\nLargest process on Figs. 10 and 11: {peak:.0f} MiB")
 
 
@@ -122,7 +147,9 @@ def _processor() -> str:
 
 if __name__ == "__main__":
     # Workers first: a child starts with its parent's peak memory on its account.
-    sections: dict[str, Callable[[], None]] = {f.__name__: f for f in (workers, turbo, equaliser, mimo, methods, scaling)}
+    sections: dict[str, Callable[[], None]] = {
+        f.__name__: f for f in (workers, turbo, equaliser, mimo, methods, scaling)
+    }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")
     tune_process()

@@ -29,7 +29,9 @@ def main() -> int:
     for index, snr_db in enumerate(SNRS_DB):
         seeds = range(1 + index * BATCHES, 1 + (index + 1) * BATCHES)
         with ThreadPoolExecutor(usable_cores()) as pool:
-            theirs = list(pool.map(lambda seed, snr=snr_db: peers.itpp("equalise", snr, BATCH_BLOCKS, seed), seeds))
+            theirs = list(
+                pool.map(lambda seed, snr=snr_db: peers.itpp("equalise", snr, BATCH_BLOCKS, seed), seeds)
+            )
         ours = list(map(workloads.whole_link(workloads.EQUALISER, "map", snr_db, BATCH_BLOCKS), seeds))
         columns = []
         for name, trials in (("block_errors", 1), ("bit_errors", 1000)):
@@ -39,7 +41,9 @@ def main() -> int:
             worst = max(worst, abs(z).max())
         for iteration, cells in enumerate(zip(*columns, strict=True), 1):
             print(f"| {snr_db:g} | {iteration} | {' | '.join(cells)} |", flush=True)
-    print(f"\n{BATCHES * BATCH_BLOCKS:,} blocks a side at each SNR. The largest |z| is {worst:.1f}, and the limit {LIMIT}.")
+    print(
+        f"\n{BATCHES * BATCH_BLOCKS:,} blocks a side at each SNR. The largest |z| is {worst:.1f}, and the limit {LIMIT}."
+    )
     return int(worst > LIMIT)
 
 

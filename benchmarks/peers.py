@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,11 +51,14 @@ def commpy_turbo(snr_db: float, seed: int) -> Sample:
     """
     from commpy.channelcoding import Trellis, conv_encode, map_decode
 
-    trellis = Trellis(np.array([3]), np.array([[0o13, 0o15]]), np.array([[0o13]]), "rsc", "Matlab")
+    with warnings.catch_warnings(action="ignore"):  # the newer form of the call builds another code
+        trellis = Trellis(np.array([3]), np.array([[1, 0o15]]), 0o13, "rsc")
     rng, order, variance = np.random.default_rng(seed), qpp_permutation(1088), 10 ** (-snr_db / 10) / 2
     bits = rng.integers(0, 2, 1088)
     parities = [conv_encode(message, trellis, "cont")[1::2] for message in (bits, bits[order])]
-    systematic, first, second = 2.0 * np.array([bits, *parities]) - 1 + rng.normal(0, variance**0.5, (3, 1088))
+    systematic, first, second = (
+        2.0 * np.array([bits, *parities]) - 1 + rng.normal(0, variance**0.5, (3, 1088))
+    )
     channel, prior = 2 * systematic / variance, np.zeros(1088)
     started = time.process_time()
     for _ in range(8):

@@ -40,7 +40,9 @@ def row(name: str, link: w.Config, demodulator: w.Config | str, snr_db: float) -
 
 if __name__ == "__main__":
     tune_process()
-    print("| Set-up | Transmit | Design | Filters | BCJR | Decoder | Other | Total |\n|---" + "|--:" * 7 + "|")
+    print(
+        "| Set-up | Transmit | Design | Filters | BCJR | Decoder | Other | Total |\n|---" + "|--:" * 7 + "|"
+    )
     for figure, link, options in (
         ("Fig. 10", w.FIG10, {"memory": 2, "filter_half_length": 40}),
         ("Fig. 11", w.FIG11, {"memory": 3}),

@@ -62,7 +62,9 @@ def whole_link(link: Config, demodulator: Config | str, snr_db: float, blocks: i
         started = time.process_time()
         for number in range(blocks // size):
             tally += Tally(size, job(Chunk(seed, number, 0, size)))
-        return Sample(time.process_time() - started, tally.blocks, tally.sums["block_errors"], tally.sums["bit_errors"])
+        return Sample(
+            time.process_time() - started, tally.blocks, tally.sums["block_errors"], tally.sums["bit_errors"]
+        )
 
     return run
 
@@ -80,7 +82,9 @@ def decoder_alone(algorithm: str) -> Workload:
     return run
 
 
-def demodulator_alone(link: Config, demodulator: Config | str, snr_db: float, *, priors: bool = False) -> Workload:
+def demodulator_alone(
+    link: Config, demodulator: Config | str, snr_db: float, *, priors: bool = False
+) -> Workload:
     """One demodulation, design included. Priors are those of the second global iteration."""
     job = make_job(link | {"code": link["code"] | {"early_stop": False}}, demodulator, snr_db)
 

@@ -107,4 +107,5 @@ class MimoChannel(Channel):
 def add_filtered(signal: Array, taps: Array, skip: int, out: Array) -> None:
     """Add each row's convolution with its taps, less its first `skip` samples, to `out`."""
     taps = np.broadcast_to(taps, (len(signal), taps.shape[1])).copy()
-    scalar.add_filtered(np.ascontiguousarray(signal, out.dtype), taps, skip, out)
+    signal = np.ascontiguousarray(signal, out.dtype).view(taps.dtype)
+    scalar.add_filtered(signal, taps, out.itemsize // taps.itemsize, skip, out.view(taps.dtype))

@@ -11,7 +11,7 @@ from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels import Channel
 from csdsim._codes.base import Code
 from csdsim._design.operators import select
-from csdsim._kernels import scalar
+from csdsim._kernels import scalar, vectorised
 from csdsim._modulation import Modulation
 from csdsim._receiver.demodulator import Demodulator
 
@@ -42,12 +42,14 @@ class Chunk:
 
     def words(self, stream: Stream, count: int) -> Array:
         """(blocks, count) random uint32."""
-        raw = self.rng(stream).bit_generator.random_raw((self.stop, (count + 1) // 2))
-        return raw.view(np.uint32)[self.start :, :count]
+        return self._raw(stream, count).view(np.uint32)[:, :count]
 
-    def normals(self, stream: Stream, shape: tuple[int, ...]) -> Array:
-        """(blocks, *shape) standard normal float64."""
-        return self.rng(stream).standard_normal((self.stop, *shape))[self.start :]
+    def normals(self, stream: Stream, count: int, deviation: float = 1.0) -> Array:
+        """(blocks, count) normal float64."""
+        return np.asarray(vectorised().normals(self._raw(stream, count), count, deviation))
+
+    def _raw(self, stream: Stream, halves: int) -> Array:
+        return self.rng(stream).bit_generator.random_raw((self.stop, (halves + 1) // 2))[self.start :]
 
     def coefficients(self, channel: Channel) -> Array:
         return select(channel.draw(self.rng(Stream.CHANNEL), self.stop), np.arange(self.start, self.stop))
@@ -120,16 +122,15 @@ class Link:
 
     def transmit(self, chunk: Chunk, n0: float) -> Transmission:
         payload, coded, padding = self.encode(chunk)
-        order = scalar.permutations(np.ascontiguousarray(chunk.words(Stream.INTERLEAVER, coded.shape[1])))
+        order = scalar.permutations(chunk.words(Stream.INTERLEAVER, coded.shape[1]))
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)
         scalar.gather(coded, order, np.arange(len(coded)), sent)
         sent[:, coded.shape[1] :] = padding
         H = chunk.coefficients(self.channel)
         # No receiver of a real signal looks at the noise's imaginary part.
         real = self.modulation.is_real and self.channel.is_real
-        noise = chunk.normals(Stream.NOISE, (*self.channel.output_shape(self.symbols), 1 if real else 2))
-        noise *= np.sqrt(n0 / 2)
-        y = noise.view(float if real else complex)[..., 0]
+        noise = chunk.normals(Stream.NOISE, self.samples * (1 if real else 2), math.sqrt(n0 / 2))
+        y = noise.view(float if real else complex).reshape(-1, *self.channel.output_shape(self.symbols))
         self.channel.add_signal(H, self.modulation.modulate(sent), y)
         return Transmission(payload, coded, order, sent, H, y)
 

@@ -5,12 +5,10 @@ Callers pass C-contiguous arrays of the right type; shapes are checked here.
 
 import numpy as np
 
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libcpp.vector cimport vector
 
 cdef extern from "ungerboeck.hpp" namespace "csdsim" nogil:
-    const int VECTOR_LANES "csdsim::LANES"
-
     cdef struct UngerboeckJob:
         Py_ssize_t blocks, symbols, span, rows, segment
         int memory, bits, rails, parts
@@ -51,6 +49,9 @@ cdef extern from "turbo.hpp" namespace "csdsim" nogil:
 
     void run_turbo_decoder "csdsim::decode_turbo"(const TurboJob&) except +
 
+cdef extern from "gaussian.hpp" namespace "csdsim" nogil:
+    void run_normals "csdsim::normals"(const uint64_t*, Py_ssize_t, Py_ssize_t, double, double*)
+
 cdef extern from "matrix_design.hpp" namespace "csdsim" nogil:
     cdef struct DesignJob:
         Py_ssize_t count, size
@@ -77,8 +78,6 @@ cdef extern from "matrix_design.hpp" namespace "csdsim" nogil:
         bint tell(double, const double*)
         bint done()
         bint converged()
-
-LANES = VECTOR_LANES
 
 
 cdef require(bint holds, str what):
@@ -176,6 +175,15 @@ def decode_turbo(
     with nogil:
         run_turbo_decoder(job)
     return decisions.base, passed.base.view(bool), extrinsic.base if soft else None
+
+
+def normals(const uint64_t[:, ::1] words, Py_ssize_t size, double deviation):
+    """Return `size` normal deviates for each row of random words."""
+    require(words.shape[0] > 0 and 0 < words.shape[1] == (size + 1) // 2, "words")
+    cdef double[:, ::1] out = np.empty((words.shape[0], size))
+    with nogil:
+        run_normals(&words[0, 0], words.shape[0], size, deviation, &out[0, 0])
+    return out.base
 
 
 def invert_hermitian(const double complex[:, :, ::1] matrices):

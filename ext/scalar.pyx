@@ -21,10 +21,6 @@ ctypedef fused soft_or_hard:
     uint8_t
     float
 
-ctypedef fused tap:
-    double
-    double complex
-
 ctypedef fused sample:
     double
     double complex
@@ -35,18 +31,19 @@ def instruction_sets():
     return ["baseline"] + ["avx2"] * has_avx2() + ["avx512"] * has_avx512()
 
 
-def permutations(const uint32_t[:, ::1] random):
+def permutations(const uint32_t[:, :] random):
     """Return one uniform permutation per row of random words (Fisher and Yates)."""
-    cdef int32_t[:, ::1] order = np.empty((random.shape[0], random.shape[1]), np.int32)
-    cdef Py_ssize_t block, i, j
+    cdef Py_ssize_t block, i, j, size = random.shape[1]
+    cdef int32_t[:, ::1] order = np.empty((random.shape[0], size), np.int32)
+    cdef const uint32_t* words
     cdef int32_t* row
     with nogil:
         for block in range(random.shape[0]):
-            row = &order[block, 0]
-            for i in range(random.shape[1]):
-                j = (<uint64_t> random[block, i] * <uint64_t> (i + 1)) >> 32
-                row[i] = i
-                row[i], row[j] = row[j], i
+            words, row = &random[block, 0], &order[block, 0]
+            for i in range(size):
+                j = (<uint64_t> words[i] * <uint64_t> (i + 1)) >> 32
+                row[i] = row[j]
+                row[j] = i
     return order.base
 
 
@@ -70,33 +67,36 @@ def gather(
 
 def scatter(const float[:, ::1] source, const int32_t[:, ::1] order, const Py_ssize_t[::1] rows):
     """Undo gather. Columns of `source` beyond the width of `order` are dropped."""
-    cdef float[:, ::1] target = np.empty((source.shape[0], order.shape[1]), np.float32)
-    cdef Py_ssize_t block, i
+    cdef Py_ssize_t block, i, size = order.shape[1]
+    cdef float[:, ::1] target = np.empty((source.shape[0], size), np.float32)
     cdef const int32_t* places
+    cdef const float* row_in
+    cdef float* row_out
     with nogil:
         for block in range(source.shape[0]):
-            places = &order[rows[block], 0]
-            for i in range(order.shape[1]):
-                target[block, places[i]] = source[block, i]
+            places, row_in, row_out = &order[rows[block], 0], &source[block, 0], &target[block, 0]
+            for i in range(size):
+                row_out[places[i]] = row_in[i]
     return target.base
 
 
 def map_symbols(const uint8_t[:, ::1] bits, const sample[::1] points, sample[:, ::1] symbols):
     """Look up each group of bits, the first most significant, in `points`."""
-    cdef Py_ssize_t block, n, j, label, width = bits.shape[1] // symbols.shape[1]
-    cdef const uint8_t* group
+    cdef Py_ssize_t n, j, label, width = bits.shape[1] // symbols.shape[1]
+    cdef Py_ssize_t count = symbols.shape[0] * symbols.shape[1]
+    cdef const uint8_t* group = &bits[0, 0]
+    cdef const sample* table = &points[0]
+    cdef sample* out = &symbols[0, 0]
     with nogil:
-        for block in range(bits.shape[0]):
-            group = &bits[block, 0]
-            if width == 1:
-                for n in range(symbols.shape[1]):
-                    symbols[block, n] = points[group[n]]
-                continue
-            for n in range(symbols.shape[1]):
+        if width == 1:
+            for n in range(count):
+                out[n] = table[group[n]]
+        else:
+            for n in range(count):
                 label = 2 * group[0] + group[1]
                 for j in range(2, width):
                     label = 2 * label + group[j]
-                symbols[block, n] = points[label]
+                out[n] = table[label]
                 group += width
 
 
@@ -139,17 +139,24 @@ def encode_turbo(const uint8_t[:, ::1] bits, const int32_t[::1] qpp):
 
 
 def add_filtered(
-    const sample[:, ::1] signal, const tap[:, ::1] taps, Py_ssize_t skip, sample[:, ::1] out
+    const sample[:, ::1] signal,
+    const sample[:, ::1] taps,
+    Py_ssize_t spacing,
+    Py_ssize_t skip,
+    sample[:, ::1] out,
 ):
-    """Add the convolution of each row with its taps to `out`, less its first `skip` samples."""
+    """Add the convolution of each row with its taps to `out`, less its first `skip` samples.
+
+    A sample is `spacing` entries wide, so that real taps can filter complex samples as pairs.
+    """
     cdef Py_ssize_t block, d, n, shift
-    cdef tap weight
-    if sample is double and tap is not double:
-        raise TypeError("complex taps need a complex signal")
-    else:
-        with nogil:
-            for block in range(signal.shape[0]):
-                for d in range(taps.shape[1]):
-                    weight, shift = taps[block, d], skip - d
-                    for n in range(max(0, -shift), min(out.shape[1], signal.shape[1] - shift)):
-                        out[block, n] = out[block, n] + weight * signal[block, n + shift]
+    cdef const sample* row_in
+    cdef sample* row_out
+    cdef sample weight
+    with nogil:
+        for block in range(signal.shape[0]):
+            row_in, row_out = &signal[block, 0], &out[block, 0]
+            for d in range(taps.shape[1]):
+                weight, shift = taps[block, d], (skip - d) * spacing
+                for n in range(max(0, -shift), min(out.shape[1], signal.shape[1] - shift)):
+                    row_out[n] = row_out[n] + weight * row_in[n + shift]

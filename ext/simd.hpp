@@ -12,7 +12,9 @@
 #endif
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
-#define UNROLL _Pragma("GCC unroll 8")
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLL_BY(count) PRAGMA(GCC unroll count)
+#define UNROLL UNROLL_BY(4)
 
 namespace csdsim {
 
@@ -24,6 +26,7 @@ constexpr float LN_2 = 0.69314718f;
 
 typedef float Floats __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t Ints __attribute__((vector_size(VECTOR_BYTES)));
+typedef uint32_t Words __attribute__((vector_size(VECTOR_BYTES)));
 // As many lanes as Floats, so two registers wide.
 typedef double Doubles __attribute__((vector_size(2 * VECTOR_BYTES)));
 
@@ -65,8 +68,9 @@ ALWAYS_INLINE Floats log(Floats x) {
            s * (2.f + s2 * (2.f / 3 + s2 * (2.f / 5 + s2 * (2.f / 7))));
 }
 
-// The LLR of two probabilities, either of which may have underflowed. It saturates near 80.
-ALWAYS_INLINE Floats log_ratio(Floats p0, Floats p1) { return log((p0 + 1e-35f) / (p1 + 1e-35f)); }
+// The LLR of two probabilities, either of which may have underflowed. Their sum may be from 1/4 to
+// 2^26. It saturates at 67 or more.
+ALWAYS_INLINE Floats log_ratio(Floats p0, Floats p1) { return log((p0 + 1e-30f) / (p1 + 1e-30f)); }
 
 // An aligned array that starts uninitialised.
 template <class T>
@@ -98,12 +102,12 @@ struct LaneRows {
     template <class Vector>
     ALWAYS_INLINE Vector load(Index column) const {
         Vector v;
-        _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) v[lane] = row[lane][column];
+        UNROLL_BY(16) for (int lane = 0; lane < LANES; ++lane) v[lane] = row[lane][column];
         return v;
     }
     template <class Vector>
     ALWAYS_INLINE void store(Index column, const Vector& v) const {
-        _Pragma("GCC unroll 16") for (int lane = 0; lane < LANES; ++lane) row[lane][column] = v[lane];
+        UNROLL_BY(16) for (int lane = 0; lane < LANES; ++lane) row[lane][column] = v[lane];
     }
 };
 

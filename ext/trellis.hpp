@@ -2,8 +2,8 @@
 //
 // The forward pass carries alpha as Wide numbers and keeps, for each branch, the probability of its
 // start state given its end state. The backward pass pushes the posterior state probabilities
-// through those. Every number in it lies in [0, 1] and is only ever multiplied by numbers in
-// [0, 1], so an underflow there loses less than 1e-37 of probability, whatever the metric.
+// through those. Every number in it is a probability and is only ever multiplied by
+// probabilities, so an underflow there loses less than 1e-37 of probability, whatever the metric.
 //
 // A state's lowest base-M digit is its newest symbol. Branch (s * M + j) ends in state s and drops
 // the oldest symbol j.
@@ -63,14 +63,45 @@ public:
         std::swap(alpha, next_alpha_);
     }
 
-    // Turns the last alpha into posteriors, for a trellis that may end in any state.
-    ALWAYS_INLINE void end_anywhere() {
-        Ints top = alpha[0].exponent;
-        for (Index s = 1; s < states_; ++s) top = larger(top, alpha[s].exponent);
-        Floats sum = {};
-        for (Index s = 0; s < states_; ++s) sum += posterior[s] = alpha[s].relative_to(top);
-        const Floats inverse = 1.f / sum;
-        for (Index s = 0; s < states_; ++s) posterior[s] *= inverse;
+    // The last step of a trellis that may end in any state: merge() and unmerge() in one pass.
+    // The posteriors that it starts are relative to 2^top, which it raises to their largest exponent.
+    // What visit() sees is final only if top was already there.
+    template <class Visit>
+    ALWAYS_INLINE void turn_back(const Wide* branch, const Wide* symbol, Ints& top, Floats* marginal, Visit visit) {
+        const Wide* __restrict from = alpha;
+        Floats* __restrict to = posterior;
+        Wide* __restrict scales = next_alpha_;
+        const Index groups = states_ / M;
+        Floats sums[M] = {};
+        for (Index group = 0; group < groups; ++group) {
+            const Wide* into = branch + group * M * M;
+            const Wide earlier = {splat(1), top};
+            UNROLL for (int x = 0; x < M; ++x) {
+                Ints best = from[group].exponent + into[x * M].exponent;
+                UNROLL for (int j = 1; j < M; ++j) best = larger(best, from[group + j * groups].exponent + into[x * M + j].exponent);
+                top = larger(top, best + symbol[x].exponent);
+            }
+            scales[group] = {splat(1), top};
+            const Floats shrink = earlier.relative_to(top);
+            Floats before[M] = {};
+            UNROLL for (int x = 0; x < M; ++x) {
+                const Ints level = top - symbol[x].exponent;
+                Floats sum = {};
+                UNROLL for (int j = 0; j < M; ++j) {
+                    const Floats p = (from[group + j * groups] * into[x * M + j]).relative_to(level);
+                    sum += p;
+                    before[j] += p * symbol[x].mantissa;
+                    visit((group * M + x) * M + j, p * symbol[x].mantissa);
+                }
+                sums[x] = sums[x] * shrink + sum;
+            }
+            UNROLL for (int j = 0; j < M; ++j) to[group + j * groups] = before[j];
+        }
+        for (Index group = 0; group < groups; ++group) {
+            const Floats shrink = scales[group].relative_to(top);
+            UNROLL for (int j = 0; j < M; ++j) to[group + j * groups] *= shrink;
+        }
+        UNROLL for (int x = 0; x < M; ++x) marginal[x] = sums[x] * symbol[x].mantissa;
     }
 
     // Undoes merge(). Gives the newest symbol's posterior, and each branch's to visit(b, p).

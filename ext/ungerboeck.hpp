@@ -35,7 +35,7 @@ class Ungerboeck {
 public:
     explicit Ungerboeck(const UngerboeckJob& job)
         : job_(job), states_(power(larger(job.memory, 1))),
-          trellis_(states_, job.memory ? job.span - job.memory : 0, job.segment),
+          trellis_(states_, job.memory ? job.span - job.memory - 1 : 0, job.segment),
           table_start_(job.rows + 1), coupling_(lay_out_tables()), mass_(MOMENTS ? table_start_[job.rows] : 0),
           g_(job.memory + 1), z_(job.symbols * (COMPLEX ? 2 : 1)),
           priors_(job.symbols * BITS, Floats{}) {}
@@ -161,7 +161,7 @@ private:
             mean_re += marginal[x] * float(re(x));
             mean_im += marginal[x] * float(im(x));
         }
-        // Rounding lets the total drift over a long run, and a covariance would feel it.
+        // Taken at each step, since rounding lets it drift and a covariance would feel that.
         unit_ = 1.f / total;
         means_.store(2 * n, mean_re * unit_);
         if (COMPLEX) means_.store(2 * n + 1, mean_im * unit_);
@@ -173,49 +173,52 @@ private:
         };
     }
 
-    ALWAYS_INLINE void expand(Index n, Index k, Index count) {
-        Wide weight[M];
-        weigh_symbols(n, weight);
-        trellis_.expand(count, coupling_ + table(k), weight);
-    }
-
-    ALWAYS_INLINE void unexpand(Index n, Index k, Index count) {
-        Floats marginal[M];
-        trellis_.unexpand(count, marginal, tally(k));
-        emit(n, marginal);
-    }
-
     void detect_symbols() {
         for (Index start = 0; start < job_.symbols; start += job_.span)
             for (Index k = 0; k < job_.span; ++k) {
-                trellis_.alpha[0] = Wide::one();
-                expand(start + k, k, 1);
-                trellis_.end_anywhere();
-                unexpand(start + k, k, 1);
+                Wide weight[M];
+                Floats marginal[M];
+                weigh_symbols(start + k, weight);
+                UNROLL for (int x = 0; x < M; ++x) weight[x] = weight[x] * coupling_[table(k) + x];
+                Ints top = weight[0].exponent;
+                UNROLL for (int x = 1; x < M; ++x) top = larger(top, weight[x].exponent);
+                UNROLL for (int x = 0; x < M; ++x) marginal[x] = weight[x].relative_to(top);
+                emit(start + k, marginal);
+                for (int x = 0; MOMENTS && x < M; ++x) tally(k)(x, marginal[x]);
             }
     }
 
     void detect_run(Index start) {
-        const Index memory = job_.memory;
+        const Index memory = job_.memory, last = job_.span - 1;
+        Wide weight[M];
+        Floats marginal[M];
         trellis_.alpha[0] = Wide::one();
-        for (Index k = 0; k < memory; ++k) expand(start + k, k, power(k));
+        for (Index k = 0; k < memory; ++k) {
+            weigh_symbols(start + k, weight);
+            trellis_.expand(power(k), coupling_ + table(k), weight);
+        }
         trellis_.sweep(
             [&](Index step, Floats* kept) {
-                Wide weight[M];
                 weigh_symbols(start + memory + step, weight);
                 const Wide* coupling = coupling_ + table(memory + step);
                 trellis_.merge([coupling](Index b) { return coupling[b]; }, weight, kept);
             },
             [&] {
-                trellis_.end_anywhere();
-                unit_ = splat(1);
+                weigh_symbols(start + last, weight);
+                Ints top = trellis_.alpha[0].exponent + coupling_[table(last)].exponent;  // of branch 0
+                trellis_.turn_back(coupling_ + table(last), weight, top, marginal, [](Index, Floats) {});
+                emit(start + last, marginal);
+                // Again, now that the scale and the total are known.
+                if (MOMENTS) trellis_.turn_back(coupling_ + table(last), weight, top, marginal, tally(last));
             },
             [&](Index step, const Floats* kept) {
-                Floats marginal[M];
                 trellis_.unmerge(kept, marginal, tally(memory + step));
                 emit(start + memory + step, marginal);
             });
-        for (Index k = memory - 1; k >= 0; --k) unexpand(start + k, k, power(k));
+        for (Index k = memory - 1; k >= 0; --k) {
+            trellis_.unexpand(power(k), marginal, tally(k));
+            emit(start + k, marginal);
+        }
     }
 
     void store_moments() const {

@@ -17,7 +17,7 @@ class TransferJob(ReceiverJob):
         tx = self.link.transmit(chunk, self.demodulator.n0)
         size = self.link.code.coded_bits
         priors = np.zeros(tx.sent.shape, np.float32)
-        priors[:, :size] = gaussian_llrs(tx.sent[:, :size], self.i_a, chunk.normals(Stream.PRIORS, (size,)))
+        priors[:, :size] = gaussian_llrs(tx.sent[:, :size], self.i_a, chunk.normals(Stream.PRIORS, size))
         reception = self.demodulator.receive(tx.y, tx.H)
         extrinsic = reception.demodulate(priors)
         if self.settings.posterior_feedback and self.i_a > 0:
@@ -35,7 +35,7 @@ class DecoderJob:
 
     def __call__(self, chunk: Chunk) -> Sums:
         _, coded, _ = self.link.encode(chunk)
-        llrs = gaussian_llrs(coded, self.i_a, chunk.normals(Stream.PRIORS, coded.shape[1:]))
+        llrs = gaussian_llrs(coded, self.i_a, chunk.normals(Stream.PRIORS, coded.shape[1]))
         return measure(self.link.code._decode(llrs, may_stop=False).extrinsic, coded)
 
 

@@ -63,7 +63,11 @@ class Bcjr:
         BPSK is designed on the real model, J = 2 Re(H'H) / N0, whose metric is half of the above.
         """
         real, depth = self.modulation.is_real, self.depth
-        z = np.ascontiguousarray(z.real * 0.5 if real else z, float if real else complex)
+        z = np.ascontiguousarray(z.real if real else z, float if real else complex)
+        if depth == 0 and self.modulation.bits <= 2 and not posteriors:
+            return self._antipodal(z)
+        if real:
+            z = z * 0.5
         rows = depth + 1 if self.toeplitz else self.span
         band = np.empty((len(z), rows, depth + 1), complex)
         band[:] = G[:, :, : depth + 1] * (0.5 if real else 1)
@@ -78,6 +82,13 @@ class Bcjr:
             posteriors,
         )
         return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
+
+    def _antipodal(self, z: Array) -> Detection:
+        """With no memory, each bit of BPSK or QPSK is the sign of one part of z, and needs no search."""
+        gain = 2.0 if self.modulation.is_real else 4 * self.modulation.points[0].real
+        parts = z.view(float)
+        llrs = np.multiply(parts, gain, out=np.empty(parts.shape, np.float32))
+        return Detection(llrs.clip(-LLR_CLIP, LLR_CLIP, out=llrs), z[:0], z[:0])
 
     def _covariance(self, means: Array, moments: Array) -> Array:
         """From the kernel's sums of E[x_k conj(x_(k-d))] for each row of G."""

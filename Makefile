@@ -1,0 +1,88 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+CSDSIM := $(BIN)/csdsim
+# Extra arguments for csdsim, such as ARGS="--workers 4".
+ARGS ?=
+# The editable install rebuilds the kernels on import, with the environment's own tools.
+export PATH := $(abspath $(BIN)):$(PATH)
+
+FIGURES := fig5 fig6 fig7 fig8 fig9 fig10 fig11 fig12
+.PHONY: run setup test validate lint bench profile compare-itpp figures $(FIGURES) beyond readings claims
+# Each simulation already uses every core.
+.NOTPARALLEL:
+
+run: $(READY)
+	$(CSDSIM) run configs/proakis_c.yaml $(ARGS)
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"csdsim needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet meson-python ninja Cython
+	@echo "Installing the dependencies and compiling the kernels, which takes a few minutes once."
+	$(BIN)/pip install --quiet --no-build-isolation --editable '.[dev]'
+	touch $@
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+validate: $(READY)
+	$(BIN)/pytest -m validate -v -s
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint ext/*.pyx
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python benchmarks/bench.py $(ARGS)
+
+profile: $(READY)
+	$(BIN)/python benchmarks/stages.py
+
+compare-itpp: $(READY)
+	$(BIN)/python benchmarks/compare_itpp.py
+
+# $(call simulate,COMMAND,NAME) runs or resumes configs/paper/NAME.yaml, and exports its data.
+define simulate
+	$(CSDSIM) $(1) configs/paper/$(2).yaml -o results/$(2).h5 $(ARGS) > /dev/null
+	$(CSDSIM) show results/$(2).h5 --format csv > results/$(2).csv
+endef
+
+figures: $(FIGURES)
+
+fig5 fig12: $(READY)
+	$(BIN)/python reproduce/$@.py
+
+fig6: $(READY)
+	$(call simulate,gmi,fig6)
+
+fig7: $(READY)
+	$(call simulate,gmi,fig7)
+	$(BIN)/python reproduce/fig7.py
+
+fig8: $(READY)
+	$(call simulate,exit,fig8)
+	$(BIN)/python reproduce/fig8.py
+
+fig9: $(READY)
+	$(call simulate,exit,fig9)
+	$(CSDSIM) show results/fig9.h5 --trajectories --format csv > results/fig9_trajectories.csv
+
+fig10 fig11: $(READY)
+	$(call simulate,run,$@)
+
+beyond: $(READY)
+	$(call simulate,run,beyond_fig10)
+	$(call simulate,run,beyond_fig11)
+
+readings: $(READY)
+	$(BIN)/python reproduce/readings.py
+
+claims: $(READY)
+	$(BIN)/python reproduce/claims.py

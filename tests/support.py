@@ -1,0 +1,135 @@
+"""Helpers that several test files share."""
+
+import copy
+import csv
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import csdsim
+from csdsim._campaign.record import Tally
+from csdsim._config.setup import load_setup
+from csdsim._experiments.estimates import estimate
+from csdsim._experiments.plan import plan_curves
+from csdsim._link import Chunk
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+PROAKIS_C = np.array([0.227, 0.46, 0.688, 0.46, 0.227])
+Z_LIMIT = 3.7
+"""Standard errors allowed in a comparison. A true match fails it once in 4,600."""
+
+SMALL = {
+    "seed": 3,
+    "channel": {"type": "isi", "taps": "proakis-b"},
+    "modulation": "qpsk",
+    "code": {"type": "turbo", "payload_bits": 104, "coded_bits": 200},
+    "receiver": {"global_iterations": 2},
+    "demodulators": [{"type": "map"}, {"type": "method-2", "memory": 1}],
+    "snr_db": [4, 6, 8],
+    "stop": {"max_blocks": 1500, "block_errors": 150},
+    "exit": {"i_a": [0, 0.5, 1], "decoder_i_a": [0, 0.3, 0.6, 1], "blocks": 300},
+    "gmi": {"feedback": [0, 0.5], "channels": 1500},
+}
+
+
+def small(**changes):
+    return copy.deepcopy(SMALL) | changes
+
+
+def write_config(name="c.yaml", **changes):
+    Path(name).write_text(yaml.safe_dump(small(**changes), sort_keys=False), encoding="utf-8")
+    return name
+
+
+def vectors(name):
+    path = ROOT.parent / "shared" / "vectors" / name
+    if not path.exists():
+        pytest.skip(
+            "other projects' vectors are not distributed with csdsim, and ../shared/vectors is absent"
+        )
+    return json.loads(path.read_text()) if name.endswith(".json") else read_csv(path.read_text())
+
+
+def read_csv(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def bits_of(text):
+    return np.array(list(text), np.uint8)
+
+
+def complex_normal(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def simulate(config, kind="run"):
+    """Every point to its cap, in this process, as {(role, label, *coordinates): figures}."""
+    setup, found = load_setup(config, kind), {}
+    for plan in plan_curves(setup):
+        for at in plan.points:
+            job, tally = plan.job(*at), Tally()
+            for number, first in enumerate(range(0, plan.max_blocks, plan.chunk_blocks)):
+                size = min(plan.chunk_blocks, plan.max_blocks - first)
+                tally += Tally(size, job(Chunk(setup.config.seed, number, 0, size)))
+            payload = setup.link.code.payload_bits if setup.link else 0
+            found[plan.role, plan.label, *at] = tally.sums | estimate(
+                plan.role, tally.blocks, tally.sums, payload
+            )
+    return found
+
+
+def errors_at(link, demodulator, snr_db, blocks, seed=1):
+    config = link | {
+        "seed": seed,
+        "demodulators": [demodulator],
+        "snr_db": snr_db,
+        "stop": {"max_blocks": blocks},
+    }
+    (figures,) = simulate(config).values()
+    return figures
+
+
+def two_sample_z(errors, blocks, other_errors, other_blocks):
+    pooled = (errors + other_errors) / (blocks + other_blocks)
+    spread = np.sqrt(pooled * (1 - pooled) * (1 / blocks + 1 / other_blocks))
+    return (errors / blocks - other_errors / other_blocks) / np.maximum(spread, 1e-30)
+
+
+def assert_same(result, other):
+    table, other_table = result.table(), other.table()
+    assert len(table["snr_db"]) > 0
+    for name in table:
+        np.testing.assert_array_equal(table[name], other_table[name], err_msg=name)
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "csdsim", *map(str, arguments)]
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def start(*arguments):
+    return subprocess.Popen(command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited event never came"
+        time.sleep(0.05)
+
+
+def saved_blocks(path):
+    return int(csdsim.load(path).table()["blocks"].sum()) if Path(path).exists() else 0

@@ -1,0 +1,55 @@
+import numpy as np
+import oracles
+import pytest
+from commpy.channelcoding import Trellis, conv_encode
+from support import bits_of, vectors
+
+from csdsim import ConvolutionalCode, InputError
+
+CODES = [[7, 5], [13, 15], [133, 171], [13, 15, 17], [3, 7], [25, 27, 33, 37], [2, 3]]
+
+
+def test_encoder_vectors():
+    for case in vectors("conv_5_7.json"):
+        coded = ConvolutionalCode([5, 7], len(case["input"])).encode(bits_of(case["input"]))
+        assert np.array_equal(coded[:-4], bits_of(case["output"]))
+
+
+def test_the_most_significant_bit_takes_the_newest_input():
+    response = ConvolutionalCode([13, 15], 1).encode([1]).reshape(-1, 2).T
+    assert response.tolist() == [[1, 0, 1, 1], [1, 1, 0, 1]]
+
+
+@pytest.mark.parametrize("generators", CODES)
+def test_encoder_matches_commpy(rng, generators):
+    octal, message = [int(str(g), 8) for g in generators], rng.integers(0, 2, 50)
+    trellis = Trellis(np.array([max(octal).bit_length() - 1]), np.array([octal]), polynomial_format="Matlab")
+    assert np.array_equal(
+        ConvolutionalCode(generators, 50).encode(message), conv_encode(message, trellis, "term")
+    )
+
+
+@pytest.mark.parametrize("generators", CODES)
+@pytest.mark.parametrize("spread", [0.5, 3, 12])
+def test_decoder_matches_brute_force(every_instruction_set, rng, generators, spread):
+    code, messages = ConvolutionalCode(generators, 8), oracles.all_words(8)
+    words = code.encode(messages)
+    llrs = (spread * rng.standard_normal((5, code.coded_bits))).clip(-30, 30)
+    decoded = code.decode(llrs)
+    for block, row in enumerate(llrs):
+        oracles.assert_llrs_match(decoded.extrinsic[block], oracles.bit_llrs(words, -(words @ row)) - row)
+        assert np.array_equal(decoded.bits[block], oracles.bit_llrs(messages, -(words @ row)) < 0)
+
+
+def test_recomputed_segments_change_nothing(rng, monkeypatch):
+    code = ConvolutionalCode([13, 15], 100)
+    llrs = rng.normal(0, 3, (3, code.coded_bits))
+    whole = code.decode(llrs).extrinsic
+    monkeypatch.setattr("csdsim._codes.convolutional.segment_steps", lambda *_: 7)
+    assert np.array_equal(code.decode(llrs).extrinsic, whole)
+
+
+@pytest.mark.parametrize("generators", [[8, 5], [7], [0, 5], [1, 1], [7.5, 5], "75", [1777777, 5]])
+def test_bad_generators_are_refused(generators):
+    with pytest.raises(InputError, match="generators"):
+        ConvolutionalCode(generators, 10)
