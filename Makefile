@@ -9,7 +9,8 @@ ARGS ?=
 export PATH := $(abspath $(BIN)):$(PATH)
 
 FIGURES := fig5 fig6 fig7 fig8 fig9 fig10 fig11 fig12
-.PHONY: run setup test validate lint bench profile compare-itpp figures $(FIGURES) beyond readings claims
+.PHONY: run setup test validate lint bench profile compare-itpp figures $(FIGURES)
+.PHONY: beyond beyond_fig10 beyond_fig11 fading readings claims
 # Each simulation already uses every core.
 .NOTPARALLEL:
 
@@ -48,9 +49,9 @@ profile: $(READY)
 compare-itpp: $(READY)
 	$(BIN)/python benchmarks/compare_itpp.py
 
-# $(call simulate,COMMAND,NAME) runs or resumes configs/paper/NAME.yaml, and exports its data.
+# $(call simulate,COMMAND,NAME,FLAGS) runs or resumes configs/paper/NAME.yaml, and exports its data.
 define simulate
-	$(CSDSIM) $(1) configs/paper/$(2).yaml -o results/$(2).h5 $(ARGS) > /dev/null
+	$(CSDSIM) $(1) configs/paper/$(2).yaml -o results/$(2).h5 $(3) $(ARGS) > /dev/null
 	$(CSDSIM) show results/$(2).h5 --format csv > results/$(2).csv
 endef
 
@@ -63,11 +64,11 @@ fig6: $(READY)
 	$(call simulate,gmi,fig6)
 
 fig7: $(READY)
-	$(call simulate,gmi,fig7)
+	$(call simulate,gmi,fig7,--no-plot)
 	$(BIN)/python reproduce/fig7.py
 
 fig8: $(READY)
-	$(call simulate,exit,fig8)
+	$(call simulate,exit,fig8,--no-plot)
 	$(BIN)/python reproduce/fig8.py
 
 fig9: $(READY)
@@ -77,9 +78,15 @@ fig9: $(READY)
 fig10 fig11: $(READY)
 	$(call simulate,run,$@)
 
-beyond: $(READY)
-	$(call simulate,run,beyond_fig10)
-	$(call simulate,run,beyond_fig11)
+beyond: beyond_fig10 beyond_fig11
+
+beyond_fig10 beyond_fig11: beyond_%: %
+	$(call simulate,run,$@,--no-plot)
+	$(CSDSIM) plot results/$<.h5 results/$@.h5 --iteration 3 -o results/$@.png
+
+fading: $(READY)
+	$(CSDSIM) run configs/fading_16qam.yaml $(ARGS) > /dev/null
+	$(CSDSIM) show results/fading_16qam.h5 --format csv > results/fading_16qam.csv
 
 readings: $(READY)
 	$(BIN)/python reproduce/readings.py

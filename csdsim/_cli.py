@@ -209,12 +209,13 @@ def _print_result(
 def plot(
     files: ResultFiles,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
+    iteration: Annotated[int | None, typer.Option(help="Draw the BLER after this iteration alone.")] = None,
 ) -> None:
     """Draw one or more results of one kind."""
     from csdsim._campaign import store
     from csdsim._report import plots
 
-    plots.plot([(file.stem, store.load(file)) for file in files], output)
+    plots.plot([(file.stem, store.load(file)) for file in files], output, iteration)
 
 
 @app.command()

@@ -72,6 +72,8 @@ cdef extern from "matrix_design.hpp" namespace "csdsim" nogil:
     void run_inverse "csdsim::invert_hermitian"(
         const double*, double*, Py_ssize_t, Py_ssize_t) except +
 
+    void run_is_positive "csdsim::is_positive"(const double*, uint8_t*, Py_ssize_t, Py_ssize_t) except +
+
     cdef cppclass Bfgs:
         void start(int, const double*, const double*, double, int) except +
         const double* trial()
@@ -194,6 +196,16 @@ def invert_hermitian(const double complex[:, :, ::1] matrices):
     with nogil:
         run_inverse(<double*> &matrices[0, 0, 0], <double*> &inverses[0, 0, 0], count, size)
     return inverses.base
+
+
+def is_positive(const double complex[:, :, ::1] matrices):
+    """Return whether each of a batch of Hermitian matrices is positive definite."""
+    cdef Py_ssize_t count = matrices.shape[0], size = matrices.shape[1]
+    require(count > 0 and size > 0 and matrices.shape[2] == size, "matrices")
+    cdef uint8_t[::1] positive = np.empty(count, np.uint8)
+    with nogil:
+        run_is_positive(<double*> &matrices[0, 0, 0], &positive[0], count, size)
+    return positive.base.view(bool)
 
 
 def design_matrices(

@@ -168,3 +168,28 @@ def test_a_search_that_runs_out_is_reported(monkeypatch):
     link = small(channel={"type": "mimo", "rx": 2, "tx": 4})
     assert errors_at(link, {"type": "method-1", "memory": 1}, 10, 20)["unconverged"] >= 20
     assert not csdsim.design_isi("proakis-c", 0.1, {"type": "method-1", "memory": 2}, alpha=0.5).converged
+
+
+@pytest.mark.parametrize("memory", [1, 2])
+def test_ep_has_no_errors_at_high_snr(memory):
+    """With G unbounded below, nearly every one of these blocks fails."""
+    code = {"type": "convolutional", "generators": [13, 15], "payload_bits": 300}
+    link = {"channel": {"type": "isi", "taps": "proakis-c"}, "modulation": "qpsk", "code": code}
+    for snr_db in (25, 30, 40, 50):
+        assert (
+            errors_at(link, {"type": "ep", "memory": memory, "step": 1}, snr_db, 64)["block_errors"][-1] == 0
+        )
+
+
+def test_method_3_with_too_few_antennas_saturates_under_partial_feedback(rng):
+    """This is the floor that test_pairings allows it."""
+    H = complex_normal(rng, 2, 3)
+
+    def gain_from_40_to_60_db(kind):
+        low, high = (
+            csdsim.design_matrix(H, n0, {"type": kind, "memory": 1}, p=0.5).gmi for n0 in (1e-4, 1e-6)
+        )
+        return high - low
+
+    assert gain_from_40_to_60_db("method-3") < 0.1
+    assert gain_from_40_to_60_db("method-2") == pytest.approx(2 * np.log(100), abs=0.01)

@@ -83,11 +83,11 @@ class Result:
         """Whether each EXIT tunnel is open, and what any threshold search found."""
         return _arrays(tables.tunnel_table(self._record))
 
-    def plot(self, path: PathLike) -> None:
-        """Draw it in a .png, .pdf or .svg file."""
+    def plot(self, path: PathLike, *, iteration: int | None = None) -> None:
+        """Draw it in a .png, .pdf or .svg file. For BLER, `iteration` draws that one alone."""
         from csdsim._report import plots
 
-        plots.plot([("", self._record)], Path(path))
+        plots.plot([("", self._record)], Path(path), iteration)
 
 
 def _arrays(table: tables.Table) -> dict[str, Array]:

@@ -12,6 +12,8 @@ from csdsim._errors import CsdsimError, InputError
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1
+# These log a traceback for each failure that is reported here in a line.
+_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
 
 def _remote_functions() -> tuple[Callable[[], str], Callable[[str, bytes, bytes], bytes | str]]:
@@ -45,14 +47,13 @@ class ClusterExecutor:
         self._expected = f"csdsim {csdsim.__version__}"
         self._futures: set[Any] = set()
         self._threads, self._polled = -1, 0.0
-        # Dask logs a traceback for each failure that is reported below in a line.
-        self._logger = logging.getLogger("distributed")
-        self._log_level = self._logger.level
-        self._logger.setLevel(logging.CRITICAL + 1)
+        self._log_levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
+        for logger in self._log_levels:
+            logger.setLevel(logging.CRITICAL + 1)
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
-            self._logger.setLevel(self._log_level)
+            self._restore_logging()
             raise CsdsimError(
                 f"cannot reach a Dask scheduler at {address} ({error}). Check that it is running, at tcp://HOST:PORT."
             ) from None
@@ -83,7 +84,11 @@ class ClusterExecutor:
     def close(self) -> None:
         with suppress(Exception):
             self._client.close(timeout=2)
-        self._logger.setLevel(self._log_level)
+        self._restore_logging()
+
+    def _restore_logging(self) -> None:
+        for logger, level in self._log_levels.items():
+            logger.setLevel(level)
 
     def _collect(self, future: Any) -> bytes | CsdsimError:
         try:

@@ -12,8 +12,6 @@ from csdsim._modulation import Modulation
 from csdsim._receiver.settings import Settings, make_bcjr
 from csdsim._trellis_size import MEMORY_LIMIT
 
-DEFAULT_STEP = 1.0
-
 
 def build_settings(
     section: DemodulatorSection, channel: Channel, folder: Path
@@ -41,7 +39,7 @@ def build_settings(
         shape_a=section.ic_shape == "a",
         half_length=section.filter_half_length,
         passes=section.passes if iterates else None,
-        step=section.step or DEFAULT_STEP,
+        step=section.step,
         posterior_feedback=section.feedback == "posterior",
         best_order=section.ordering == "best",
         freeze_above=section.freeze_above,

@@ -93,6 +93,8 @@ def parse(text: str, name: str, folder: Path) -> Document:
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{name}, line {line}: this is not text. Save the config as UTF-8.") from None
+    except InputError:
+        raise
     except (ValueError, OverflowError):
         raise InputError(f"{name}: a backslash escape is not valid. Use single quotes.") from None
     document.data = None if root is None else _Expansion(document).value(root, ())

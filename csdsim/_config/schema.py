@@ -193,7 +193,7 @@ class DemodulatorSection(SweptSection):
     ic_shape: Annotated[str | None, _one_of("a", "b", "c")] = None
     filter_half_length: Annotated[int | None, _whole(1, 1000)] = None
     passes: Annotated[int, _whole(1, 50)] = 2
-    step: Annotated[float | None, _number(0.01, 1)] = None
+    step: Annotated[float, _number(0.01, 1)] = 0.7
     feedback: Annotated[str, _one_of("extrinsic", "posterior")] = "extrinsic"
     ordering: Annotated[str, _one_of("none", "best")] = "none"
     freeze_above: Annotated[float | None, _number(0, 1)] = None
@@ -219,7 +219,7 @@ class StopSection(Section):
 
 
 class ExitSection(Section):
-    i_a: Fractions = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1]
+    i_a: Fractions = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0]
     decoder_i_a: Annotated[list[float] | None, _grid(0, 1)] = None
     blocks: Blocks = 200
     trajectories: Flag = True
@@ -227,7 +227,7 @@ class ExitSection(Section):
 
 
 class GmiSection(Section):
-    feedback: Fractions = [0, 0.5, 1]
+    feedback: Fractions = [0.0, 0.5, 1.0]
     channels: Blocks = 10_000
 
 

@@ -27,6 +27,7 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 MAX_POINTS = 100_000
 MAX_BLOCK_SAMPLES = 1 << 22
+MAX_SINGULAR_GMI_DB = 70
 _RESERVED_LABELS = {"exit": "decoder", "gmi": "capacity"}
 
 
@@ -57,7 +58,7 @@ class Setup:
         """A config that runs the same thing, with the defaults and any channel file written out."""
         demodulators = [
             {key: value for key, value in entry.identity.items() if key != "source_sha256"}
-            | {"label": entry.label, "snr_db": entry.snr_db}
+            | {"label": entry.label, "snr_db": list(entry.snr_db)}
             for entry in self.entries
         ]
         section = "stop" if self.kind == "run" else self.kind
@@ -79,6 +80,12 @@ def load_setup(source: ConfigSource, kind: Kind | None, overrides: Sequence[str]
         link, sections = _build_link(config, channel, document)
         identity |= sections
     entries = _build_entries(kind, config, channel, link, document, notices)
+    highest = max(entry.snr_db[-1] for entry in entries)
+    if kind == "gmi" and channel.streams > 1 and highest > MAX_SINGULAR_GMI_DB and channel.rank_defect():
+        message = (
+            f"on a rank-deficient matrix, rounding spoils the GMI above {MAX_SINGULAR_GMI_DB} dB. Stay below."
+        )
+        raise document.error(("snr_db",), message)
     per_snr = {"run": 1, "exit": len(config.exit.i_a), "gmi": len(config.gmi.feedback)}[kind]
     if (points := per_snr * sum(len(entry.snr_db) for entry in entries)) > MAX_POINTS:
         raise document.error(

@@ -5,6 +5,8 @@ eta. The channel answers with a banded Ungerboeck metric (z, G). Each is the pro
 joint belief onto banded Gaussians, less what the other side supplied.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from csdsim._arrays import Array
@@ -12,19 +14,52 @@ from csdsim._design.operators import Operator
 from csdsim._design.problem import Design, Problem
 
 VARIANCE_FLOOR = 1e-4
-_HALVINGS = 12
+
+LOWEST_EIGENVALUE = -2.0
+"""Of G. The Gaussian model lets G be as negative as Lam is positive, but a trellis has only the bits'
+priors to set against that. Left unbounded, G makes wrong sequences win at high SNR."""
+
+_HALVINGS = 14
 
 
-def prior_precision(J: Operator, p: Array) -> Operator:
-    """Lam = inv(I - P), from (batch, streams) feedback qualities."""
-    return J._diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR))
+@dataclass(frozen=True)
+class Message:
+    """The channel's answer to a belief: G, and z = W (eta + H'y / N0) - eta."""
+
+    Lam: Operator
+    W: Operator
+    G: Operator
+    steps: Array
+    """(batch,) how far Lam moved toward its target. eta must move as far."""
 
 
-def channel_message(J: Operator, Lam: Operator, memory: int) -> tuple[Operator, Operator]:
-    """W and G, where z = W (eta + H'y / N0) - eta."""
-    S = (Lam + J).inv()
-    B = S.banded_inverse(memory)
-    return B @ S, B - Lam
+def first_message(J: Operator, p: Array, memory: int) -> Message:
+    """For the decoder's belief, Lam = inv(I - P), with p as (batch, streams)."""
+    return next_message(J, J._identity(), J._diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR)), 1.0, memory)
+
+
+def next_message(J: Operator, Lam: Operator, target: Operator, step: float, memory: int) -> Message:
+    """Move Lam toward the target by step, step / 2, ..., whichever first keeps Lam and G in bounds."""
+    like, I = type(J), J._identity()
+    shape = np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
+    change, steps = like(np.broadcast_to((target - Lam).values, shape)), np.full(shape[0], step)
+    moved, W, G = np.empty((3, *shape), complex)
+    going = np.arange(shape[0])
+    for attempt in range(_HALVINGS + 1):
+        steps[going] = step / 2**attempt if attempt < _HALVINGS else 0
+        trial = Lam._select(going) + change._select(going) * steps[going[0]]
+        valid = trial._is_positive() | (attempt == _HALVINGS)
+        if not valid.any():
+            continue
+        tried, trial = going[valid], trial._select(np.flatnonzero(valid))
+        S = (trial + J._select(tried)).inv()
+        B = S.banded_inverse(memory)
+        moved[tried], W[tried], G[tried] = trial.values, (B @ S).values, (B - trial).values
+        valid[valid] = (B - trial - LOWEST_EIGENVALUE * I)._is_positive()
+        going = going[~valid]
+        if not len(going):
+            break
+    return Message(like(moved), like(W), like(G), steps)
 
 
 def posterior_precision(J: Operator, covariance: Array) -> Operator:
@@ -37,26 +72,5 @@ def posterior_precision(J: Operator, covariance: Array) -> Operator:
 
 def first_pass(problem: Problem) -> Design:
     """The first pass has eta = Lam xhat, which makes it a design of the paper's form."""
-    Lam = prior_precision(problem.J, problem.P._rows(0)[:, :, 0].real)
-    W, G = channel_message(problem.J, Lam, problem.memory)
-    return Design(W=W, R=Lam - W @ Lam, G=G)
-
-
-def safe_step(Lam: Operator, target: Operator, step: float) -> Array:
-    """(batch,) the largest of step, step / 2, ... that keeps Lam positive definite, or else 0."""
-    change = target - Lam
-    steps = np.full(len(change.values), step)
-    failing = np.arange(len(steps))
-    for _ in range(_HALVINGS):
-        moved = Lam._select(failing) + scaled(change._select(failing), steps[failing])
-        failing = failing[~(moved._eigenvalues().min(axis=1) > 0)]
-        if not len(failing):
-            break
-        steps[failing] /= 2
-    steps[failing] = 0
-    return steps
-
-
-def scaled(operator: Operator, factors: Array) -> Operator:
-    """Each operator of a batch times its own factor."""
-    return type(operator)(operator.values * factors.reshape(-1, *[1] * (operator.values.ndim - 1)))
+    message = first_message(problem.J, problem.P._rows(0)[:, :, 0].real, problem.memory)
+    return Design(W=message.W, R=message.Lam - message.W @ message.Lam, G=message.G)

@@ -15,8 +15,7 @@ def capacity(J: Operator) -> Array:
 def design_gmi(problem: Problem, design: Design) -> Array:
     """Theorem 1 for a design. (batch,)."""
     W = problem.I if design.W is None else design.W
-    gain = W @ problem.J
-    return gmi(gain, gain @ W.H, design.R, design.G, problem.P)
+    return gmi(W @ problem.J, problem.J._noise_through(W), design.R, design.G, problem.P)
 
 
 def gmi(gain: Operator, noise: Operator, R: Operator | None, G: Operator, P: Operator) -> Array:

@@ -18,7 +18,7 @@ def method_3(problem: Problem) -> Design:
     gain = What @ J
     kept = gain.band(memory)
     known, unknown = I - kept, I - gain
-    error = known @ P @ known.H + unknown @ (I - P) @ unknown.H + gain @ What.H
+    error = known @ P @ known.H + unknown @ (I - P) @ unknown.H + J._noise_through(What)
     B = error.banded_inverse(memory)
     return Design(W=B @ What, R=B @ (gain - kept), G=B - I)
 

@@ -103,6 +103,14 @@ class Operator(ABC):
     def _eigenvalues(self) -> Array:
         """(batch, n) of a Hermitian operator."""
 
+    def _is_positive(self) -> Array:
+        """(batch,) whether a Hermitian operator is positive definite."""
+        return np.asarray(self._eigenvalues().min(axis=1) > 0)
+
+    def _noise_through(self, W: Self) -> Self:
+        """W J W' for this J: the covariance of the noise in W H'y / N0."""
+        return W @ self @ W.H
+
     @property
     @abstractmethod
     def _streams(self) -> int: ...
@@ -166,6 +174,17 @@ class Matrices(Operator):
 
     def _eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.values)
+
+    def _is_positive(self) -> Array:
+        return np.asarray(_kernels.vectorised().is_positive(np.ascontiguousarray(self.values, complex)))
+
+    def _noise_through(self, W: Self) -> Self:
+        if abs(self.values).max() < 1e5:
+            return super()._noise_through(W)
+        # With N < K, rounding in W J would swamp the noise from about 70 dB. A square root keeps it.
+        power, directions = np.linalg.eigh(self.values)
+        root = W @ type(self)(directions * np.sqrt(power.clip(0))[:, None, :])
+        return root @ root.H
 
 
 class Spectra(Operator):

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from csdsim._arrays import Array
 from csdsim._campaign.record import Curve, Record
+from csdsim._checks import require_count
 from csdsim._errors import InputError
 from csdsim._report.canvas import LegendEntry, add_legend, canvas, entry
 from csdsim._report.style import Style, iteration_lines, styles
@@ -37,12 +38,18 @@ def _columns(record: Record, curve: Curve, *names: str) -> tuple[Array, ...]:
     return np.array([at for at, _ in points]), *(np.array([each[name] for each in figures]) for name in names)
 
 
-def plot(records: Sequence[tuple[str, Record]], path: Path) -> None:
-    """Draw named records of one kind in one figure."""
+def plot(records: Sequence[tuple[str, Record]], path: Path, iteration: int | None = None) -> None:
+    """Draw named records of one kind in one figure. For BLER, `iteration` draws that one alone."""
     kinds = sorted({record.kind for _, record in records})
     if len(kinds) > 1:
         raise InputError(f"results of {' and '.join(kinds)} cannot share a plot. Plot each kind apart.")
-    role, draw = {"run": ("bler", _bler), "exit": ("transfer", _exit), "gmi": ("gmi", _gmi)}[kinds[0]]
+    if iteration is not None:
+        if kinds != ["run"]:
+            raise InputError("only a BLER plot has iterations to choose from.")
+        require_count(
+            "iteration", iteration, 1, min(r.link["receiver"]["global_iterations"] for _, r in records)
+        )
+    role = {"run": "bler", "exit": "transfer", "gmi": "gmi"}[kinds[0]]
     found = [
         (name, record, curve) for name, record in records for curve in record.with_role(role) if curve.points
     ]
@@ -58,10 +65,14 @@ def plot(records: Sequence[tuple[str, Record]], path: Path) -> None:
         )
     ]
     titles = {link_title(record.link) for _, record in records}
-    draw(series, titles.pop() if len(titles) == 1 else "", path)
+    title = titles.pop() if len(titles) == 1 else ""
+    if role == "bler":
+        _bler(series, title, path, iteration)
+    else:
+        (_exit if role == "transfer" else _gmi)(series, title, path)
 
 
-def _bler(series: list[_Series], title: str, path: Path) -> None:
+def _bler(series: list[_Series], title: str, path: Path, only: int | None) -> None:
     with canvas(path) as figure:
         axes = figure.subplots()
         lines: dict[tuple[int, Any], None] = {}
@@ -69,10 +80,11 @@ def _bler(series: list[_Series], title: str, path: Path) -> None:
         for each in series:
             at, bler, low, high = each.columns("bler", "bler_low", "bler_high")
             snr_db, colour = at[:, 0], each.style["color"]
-            for iteration, line in iteration_lines(bler.shape[1]).items():
+            drawn = {only: "-"} if only else iteration_lines(bler.shape[1])
+            for iteration, line in drawn.items():
                 column = iteration - 1
                 seen = np.where(bler[:, column] > 0, 1, np.nan)
-                style = each.style | {"linestyle": line}
+                style: Style = {**each.style, "linestyle": line}
                 if line != "-":
                     style |= {
                         "linewidth": 0.8,
@@ -80,21 +92,28 @@ def _bler(series: list[_Series], title: str, path: Path) -> None:
                         "markeredgewidth": 0.6,
                     }
                 axes.plot(snr_db, bler[:, column] * seen, **style)
-                axes.vlines(snr_db, low[:, column] * seen, high[:, column] * seen, colour, linewidth=0.6)
+                axes.vlines(
+                    snr_db,
+                    low[:, column] * seen,
+                    high[:, column] * seen,
+                    colour,
+                    linewidth=0.6,
+                    alpha=1 if line == "-" else 0.45,
+                )
                 lines[iteration, line] = None
-            clean = bler[:, -1] == 0
+            clean = bler[:, column] == 0
             axes.plot(
                 snr_db[clean],
-                high[clean, -1],
+                high[clean, column],
                 linestyle="",
                 marker="$\\downarrow$",
                 markersize=7,
                 color=colour,
             )
             bounded |= clean.any()
-            lowest = min(lowest, np.where(bler > 0, bler, high).min())
+            lowest = min(lowest, np.where(bler > 0, bler, high)[:, [n - 1 for n in drawn]].min())
             legend.append(entry(each.label, **each.style))
-        if len(lines) > 1:
+        if len(lines) > 1 or only:
             legend += [entry(f"iteration {n}", color="0.3", linestyle=line) for n, line in lines]
         if bounded:
             legend.append(

@@ -1,0 +1,110 @@
+"""A real Dask scheduler and workers, on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+from support import assert_same, cli, saved_blocks, small, start, wait_until, write_config
+
+import csdsim
+
+SLOW_DESIGN = """
+import time
+from pathlib import Path
+import csdsim
+
+def held(problem):
+    Path("entered").touch()
+    while Path("hold").exists():
+        time.sleep(0.05)
+    return csdsim.Design(G=problem.J.band(problem.memory))
+"""
+
+
+class Cluster:
+    def __init__(self):
+        self.processes = []
+        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        wait_until(
+            lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}")
+        )
+        self.address = json.loads(Path("scheduler.json").read_text())["address"]
+
+    def _start(self, role, *arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        program = [sys.executable, "-m", f"distributed.cli.dask_{role}", *local, *arguments]
+        self.processes.append(subprocess.Popen(program, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+        return self.processes[-1]
+
+    def add_workers(self, count, *arguments):
+        options = "--nthreads", "1", "--no-nanny", "--local-directory", "."
+        workers = [self._start("worker", self.address, *options, *arguments) for _ in range(count)]
+        with Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(sum(p.poll() is None for p in self.processes) - 1, timeout=90)
+        return workers
+
+
+@pytest.fixture
+def cluster():
+    running = Cluster()
+    yield running
+    for process in running.processes:
+        process.kill()
+        process.wait()
+
+
+def test_counts_are_the_local_ones_even_when_a_worker_dies(cluster):
+    first, _ = cluster.add_workers(2)
+    Path("design.py").write_text(SLOW_DESIGN)
+    Path("hold").touch()
+    held = {"type": "design.py:held", "memory": 1}
+    config = write_config(demodulators=[held, *small()["demodulators"]], stop={"max_blocks": 2000})
+    run = start("run", config, "-o", "r.h5", "--scheduler", cluster.address, "--no-plot")
+    wait_until(Path("entered").exists)
+    with Client(cluster.address, set_as_default=False) as client:
+        wait_until(lambda: all(client.processing().values()))
+    first.kill()
+    Path("hold").unlink()
+    message = run.communicate(timeout=120)[1]
+    assert run.returncode == 0, message
+    assert_same(csdsim.load("r.h5"), csdsim.run(config))
+    for runner in (csdsim.run_exit, csdsim.run_gmi):
+        assert_same(runner(small(snr_db=6), scheduler=cluster.address), runner(small(snr_db=6)))
+
+
+def test_a_worker_of_another_version_is_refused(cluster):
+    cluster.add_workers(1, "--preload", "import csdsim; csdsim.__version__ = '0.0.1'")
+    failed = cli("run", write_config(), "--scheduler", cluster.address, status=1)
+    assert "has csdsim 0.0.1" in failed.stderr
+
+
+def test_a_late_worker_of_another_version_is_refused(cluster):
+    run = start("run", write_config(), "-o", "r.h5", "--scheduler", cluster.address, "--quiet")
+    wait_until(Path("r.h5").exists)
+    cluster.add_workers(1, "--preload", "import csdsim; csdsim.__version__ = '0.0.1'")
+    message = run.communicate(timeout=120)[1]
+    assert run.returncode == 1 and "no workers" in message and "has csdsim 0.0.1" in message
+    assert saved_blocks("r.h5") == 0
+
+
+def test_a_lost_scheduler_is_reported(cluster):
+    cluster.add_workers(1)
+    config = write_config(stop={"max_blocks": 10**9})
+    run = start("run", config, "-o", "r.h5", "--scheduler", cluster.address, "--quiet")
+    wait_until(lambda: saved_blocks("r.h5") > 0)
+    cluster.scheduler.kill()
+    message = run.communicate(timeout=120)[1]
+    assert run.returncode == 1 and "lost the Dask scheduler" in message and "Traceback" not in message
+
+
+def test_an_unreachable_scheduler_is_reported(monkeypatch):
+    monkeypatch.setattr("csdsim._campaign.cluster._CONNECT_SECONDS", 1)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(csdsim.CsdsimError, match="cannot reach a Dask scheduler"):
+            csdsim.run(small(), output="r.h5", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+    assert not Path("r.h5").exists()
