@@ -24,7 +24,8 @@ def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: floa
     """Run the sides in turn, ROUNDS times, and report each median against the first side's."""
     rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
     print(
-        f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER |\n|---|--:|--:|--:|--:|--:|--:|"
+        f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER "
+        f"|\n|---|--:|--:|--:|--:|--:|--:|"
     )
     base = None
     for name, samples in zip(sides, zip(*rounds, strict=True), strict=True):
@@ -35,7 +36,8 @@ def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: floa
         ber = sum(s.bit_errors[-1] for s in samples) / (blocks * bits)
         shown = f"{rate:,.0f}" if rate >= 1000 else f"{rate:.3g}"
         print(
-            f"| {name} | {shown} | {rate / base:.3g} | {base / rate:.3g} | {blocks:,} | {bler:.3f} | {ber:.4f} |",
+            f"| {name} | {shown} | {rate / base:.3g} | {base / rate:.3g} | {blocks:,} | "
+            f"{bler:.3f} | {ber:.4f} |",
             flush=True,
         )
 

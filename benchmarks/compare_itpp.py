@@ -42,7 +42,8 @@ def main() -> int:
         for iteration, cells in enumerate(zip(*columns, strict=True), 1):
             print(f"| {snr_db:g} | {iteration} | {' | '.join(cells)} |", flush=True)
     print(
-        f"\n{BATCHES * BATCH_BLOCKS:,} blocks a side at each SNR. The largest |z| is {worst:.1f}, and the limit {LIMIT}."
+        f"\n{BATCHES * BATCH_BLOCKS:,} blocks a side at each SNR. "
+        f"The largest |z| is {worst:.1f}, and the limit {LIMIT}."
     )
     return int(worst > LIMIT)
 

@@ -36,7 +36,8 @@ Report turbo(double n0, int blocks) {
     const int K = 1088;
     const ivec generators = "013 015";
     Turbo_Codec codec;
-    codec.set_parameters(generators, generators, 4, lte_turbo_interleaver_sequence(K), 8, "LOGMAX", 1.0, false);
+    codec.set_parameters(generators, generators, 4, lte_turbo_interleaver_sequence(K), 8, "LOGMAX", 1.0,
+                         false);
     codec.set_awgn_channel_parameters(1, n0);
     Report report(1);
     for (int block = 0; block < blocks; ++block) {
@@ -98,7 +99,8 @@ Report mimo(double n0, int blocks) {
         bvec decided(bits.size());
         report.timed([&] { modem.init_soft_demodulator(H, n0); });
         for (int v = 0; v < vectors; ++v) {
-            const cvec y = H * modem.modulate_bits(bits.mid(2 * tx * v, 2 * tx)) + std::sqrt(n0) * randn_c(rx);
+            const cvec y =
+                H * modem.modulate_bits(bits.mid(2 * tx * v, 2 * tx)) + std::sqrt(n0) * randn_c(rx);
             QLLRvec llrs;
             report.timed([&] { modem.demodulate_soft_bits(y, priors, llrs); });
             decided.set_subvector(2 * tx * v, llrs < 0);
@@ -109,12 +111,14 @@ Report mimo(double n0, int blocks) {
 }
 
 int main(int argc, char** argv) {
-    if (argc != 5) return std::fputs("usage: itpp_driver turbo|equalise|mimo SNR_DB BLOCKS SEED\n", stderr), 2;
+    if (argc != 5)
+        return std::fputs("usage: itpp_driver turbo|equalise|mimo SNR_DB BLOCKS SEED\n", stderr), 2;
     const std::string work = argv[1];
     RNG_reset(std::stoi(argv[4]));
     const auto run = work == "turbo" ? turbo : work == "equalise" ? equalise : mimo;
     const Report report = run(inv_dB(-std::stod(argv[2])), std::stoi(argv[3]));
     std::printf("%.6f", report.seconds);
-    for (int i = 0; i < report.block_errors.size(); ++i) std::printf(" %d %d", report.block_errors[i], report.bit_errors[i]);
+    for (int i = 0; i < report.block_errors.size(); ++i)
+        std::printf(" %d %d", report.block_errors[i], report.bit_errors[i]);
     std::puts("");
 }

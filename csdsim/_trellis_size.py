@@ -6,7 +6,7 @@ MEMORY_LIMIT = 2 << 30
 """Bytes of trellis storage that one worker may use."""
 
 _VECTOR_BYTES = 64  # the widest, so that a config is accepted or refused alike on every machine
-_SEGMENT_BYTES = 64 << 20
+_SEGMENT_BYTES = 16 << 20  # past the cache, recomputing costs less than storing
 
 
 def segment_steps(alphabet: int, memory: int, steps: int) -> int:

@@ -12,7 +12,8 @@ class Bfgs {
 public:
     // `curvature` is a first guess at minus the inverse Hessian, [size][size]. The ascent has
     // converged when its model expects less than `tolerance` from a further step.
-    void start(int size, const double* point, const double* curvature, double tolerance, int max_evaluations) {
+    void start(int size, const double* point, const double* curvature, double tolerance,
+               int max_evaluations) {
         n_ = size, tolerance_ = tolerance, evaluations_left_ = max_evaluations;
         point_.assign(point, point + n_);
         trial_ = point_;
@@ -30,8 +31,10 @@ public:
     bool tell(double value, const double* gradient) {
         const bool finite = std::isfinite(value + dot(gradient, gradient));
         const bool accepted = finite && (!started_ || value >= value_ + 1e-4 * step_ * slope_);
-        if (accepted) advance(value, gradient);
-        else if (started_) backtrack(finite ? value : -INFINITY);
+        if (accepted)
+            advance(value, gradient);
+        else if (started_)
+            backtrack(finite ? value : -INFINITY);
         done_ = !started_ || converged_ || step_ < 1e-12 || --evaluations_left_ <= 0;
         for (int i = 0; i < n_; ++i) trial_[i] = point_[i] + (done_ ? 0 : step_ * direction_[i]);
         return accepted;
@@ -49,7 +52,7 @@ private:
 
     void advance(double value, const double* gradient) {
         const int n = n_;
-        double *__restrict s = s_.data(), *__restrict Hy = Hy_.data(), *__restrict direction = direction_.data();
+        double* __restrict s = s_.data(), * __restrict Hy = Hy_.data(), * __restrict direction = direction_.data();
         double* __restrict y = gradient_.data();
         for (int i = 0; i < n; ++i) s[i] = step_ * direction[i], Hy[i] = direction[i], y[i] -= gradient[i];
         for (int i = 0; i < n; ++i) Hy[i] -= direction[i] = dot(&H_[i * n], gradient);

@@ -47,7 +47,9 @@ struct MaxLog {
     static ALWAYS_INLINE Floats times(Floats a, Floats b) { return a + b; }
     static ALWAYS_INLINE Floats plus(Floats a, Floats b) { return larger(a, b); }
     static ALWAYS_INLINE Floats scaled(Floats weight, float scale) { return scale * weight; }
-    static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) { return clip(one - zero, -TURBO_CLIP, TURBO_CLIP); }
+    static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
+        return clip(one - zero, -TURBO_CLIP, TURBO_CLIP);
+    }
     static ALWAYS_INLINE void normalise(Floats* message) {
         const Floats offset = message[0];
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message[s] -= offset;
@@ -67,7 +69,9 @@ struct Branch {
 // stores its messages until they meet, and from there on gives outputs.
 template <class Ring>
 class Constituent {
-    struct Message { Floats of[RSC_STATES]; };
+    struct Message {
+        Floats of[RSC_STATES];
+    };
 
 public:
     explicit Constituent(Index steps) : steps_(steps), stored_(steps), inputs_(steps) {}
@@ -78,7 +82,8 @@ public:
     ALWAYS_INLINE void run(Input input, const Floats* parity, Emit emit, Floats* parity_out) {
         Message* __restrict stored = stored_;
         Floats* __restrict inputs = inputs_;
-        const auto output = [&](Index k, const Message& alpha, const Message& beta) __attribute__((always_inline)) {
+        const auto output = [&](Index k, const Message& alpha, const Message& beta)
+            __attribute__((always_inline)) {
             const Floats u = inputs[k], p = parity[k];
             Floats paths[2][2];  // alpha * beta by input and parity bit, without this step's weights
             UNROLL_BY(16) for (int bits = 0; bits < 2 * RSC_STATES; ++bits) {
@@ -87,8 +92,9 @@ public:
                 Floats& sum = paths[b.input()][b.parity()];
                 sum = bits < 4 ? path : Ring::plus(sum, path);  // the first four have four different labels
             }
-            emit(k, u, Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
-                                   Ring::plus(paths[0][0], Ring::times(paths[0][1], p))));
+            emit(k, u,
+                 Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
+                             Ring::plus(paths[0][0], Ring::times(paths[0][1], p))));
             if (PARITY)
                 parity_out[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
                                             Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
@@ -133,7 +139,8 @@ private:
         };
         Message next;
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s)
-            next.of[s] = FORWARD ? Ring::plus(along({2 * s}), along({2 * s + 1})) : Ring::plus(along({s}), along({s + RSC_STATES}));
+            next.of[s] = FORWARD ? Ring::plus(along({2 * s}), along({2 * s + 1}))
+                                 : Ring::plus(along({s}), along({s + RSC_STATES}));
         Ring::normalise(next.of);
         store(message, next);
     }

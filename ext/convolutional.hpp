@@ -8,11 +8,11 @@ namespace csdsim {
 struct ConvolutionalJob {
     Index blocks, steps;  // steps include the tail
     int memory, outputs;
-    Index segment;           // see Trellis
-    const int32_t* labels;   // [2 * states] each branch's output bits, the first most significant
-    const float* llrs;       // [blocks][steps][outputs]
-    float* extrinsic;        // the shape of llrs
-    uint8_t* decisions;      // [blocks][steps]
+    Index segment;          // see Trellis
+    const int32_t* labels;  // [2 * states] each branch's output bits, the first most significant
+    const float* llrs;      // [blocks][steps][outputs]
+    float* extrinsic;       // the shape of llrs
+    uint8_t* decisions;     // [blocks][steps]
 };
 
 // OUTPUTS fixes n at compile time, which unrolls the common rates. 0 reads it from the job.
@@ -38,7 +38,8 @@ void decode_convolutional_at_rate(const ConvolutionalJob& job) {
                 weight[0] = Wide::one();
                 UNROLL for (int bit = 0; bit < n; ++bit) {
                     const Wide one_over_zero = Wide{exp(-llrs[k * n + n - 1 - bit]), Ints{}}.normalised();
-                    UNROLL for (int lower = 0; lower < 1 << bit; ++lower) weight[(1 << bit) + lower] = weight[lower] * one_over_zero;
+                    UNROLL for (int lower = 0; lower < 1 << bit; ++lower)
+                        weight[(1 << bit) + lower] = weight[lower] * one_over_zero;
                 }
                 trellis.merge([&](Index b) { return weight[label[b]]; }, equal, kept);
             },
@@ -60,9 +61,12 @@ void decode_convolutional_at_rate(const ConvolutionalJob& job) {
 
 inline void decode_convolutional(const ConvolutionalJob& job) {
     FlushDenormals flush;
-    if (job.outputs == 2) decode_convolutional_at_rate<2>(job);
-    else if (job.outputs == 3) decode_convolutional_at_rate<3>(job);
-    else decode_convolutional_at_rate<0>(job);
+    if (job.outputs == 2)
+        decode_convolutional_at_rate<2>(job);
+    else if (job.outputs == 3)
+        decode_convolutional_at_rate<3>(job);
+    else
+        decode_convolutional_at_rate<0>(job);
 }
 
 }  // namespace csdsim

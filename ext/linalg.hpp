@@ -18,7 +18,9 @@ struct Complexes {
     ALWAYS_INLINE Complexes operator+(Complexes b) const { return {re + b.re, im + b.im}; }
     ALWAYS_INLINE Complexes operator-(Complexes b) const { return {re - b.re, im - b.im}; }
     ALWAYS_INLINE Complexes operator*(Reals b) const { return {re * b, im * b}; }
-    ALWAYS_INLINE Complexes operator*(Complexes b) const { return {re * b.re - im * b.im, re * b.im + im * b.re}; }
+    ALWAYS_INLINE Complexes operator*(Complexes b) const {
+        return {re * b.re - im * b.im, re * b.im + im * b.re};
+    }
     // Written out so that each is four fused operations.
     ALWAYS_INLINE void add(Complexes a, Complexes b) {
         re = re + a.re * b.re - a.im * b.im;
@@ -33,10 +35,12 @@ public:
     ALWAYS_INLINE Complexes& operator()(Index i, Index j) const { return entries_[i * size + j]; }
 
     void load(int lane, const double* from) {
-        for (Index i = 0; i < size * size; ++i) entries_[i].re[lane] = from[2 * i], entries_[i].im[lane] = from[2 * i + 1];
+        for (Index i = 0; i < size * size; ++i)
+            entries_[i].re[lane] = from[2 * i], entries_[i].im[lane] = from[2 * i + 1];
     }
     void store(int lane, double* to) const {
-        for (Index i = 0; i < size * size; ++i) to[2 * i] = entries_[i].re[lane], to[2 * i + 1] = entries_[i].im[lane];
+        for (Index i = 0; i < size * size; ++i)
+            to[2 * i] = entries_[i].re[lane], to[2 * i + 1] = entries_[i].im[lane];
     }
 
     const Index size;
@@ -112,12 +116,14 @@ inline void invert(Matrix& factors, Matrix& inverse) {
 inline void is_positive(const double* matrices, uint8_t* positive, Index count, Index size) {
     Matrix factors(size);
     for (Index first = 0; first < count; first += MATRIX_LANES) {
-        for (int lane = 0; lane < MATRIX_LANES; ++lane) factors.load(lane, matrices + smaller(first + lane, count - 1) * 2 * size * size);
+        for (int lane = 0; lane < MATRIX_LANES; ++lane)
+            factors.load(lane, matrices + smaller(first + lane, count - 1) * 2 * size * size);
         factorise(factors);
         for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane) {
             const double* matrix = matrices + (first + lane) * 2 * size * size;
             bool holds = true;
-            for (Index k = 0; k < size; ++k) holds &= factors(k, k).re[lane] > 1e-14 * std::abs(matrix[2 * k * (size + 1)]) + 1e-149;
+            for (Index k = 0; k < size; ++k)
+                holds &= factors(k, k).re[lane] > 1e-14 * std::abs(matrix[2 * k * (size + 1)]) + 1e-149;
             positive[first + lane] = holds;
         }
     }
@@ -128,10 +134,12 @@ inline void invert_hermitian(const double* matrices, double* inverses, Index cou
     Matrix factors(size), inverse(size);
     const Index doubles = 2 * size * size;
     for (Index first = 0; first < count; first += MATRIX_LANES) {
-        for (int lane = 0; lane < MATRIX_LANES; ++lane) factors.load(lane, matrices + smaller(first + lane, count - 1) * doubles);
+        for (int lane = 0; lane < MATRIX_LANES; ++lane)
+            factors.load(lane, matrices + smaller(first + lane, count - 1) * doubles);
         factorise(factors);
         invert(factors, inverse);
-        for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane) inverse.store(lane, inverses + (first + lane) * doubles);
+        for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane)
+            inverse.store(lane, inverses + (first + lane) * doubles);
     }
 }
 

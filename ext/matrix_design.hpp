@@ -23,25 +23,45 @@ struct DesignJob {
     bool forney;
     double tolerance;
     int max_evaluations;
-    const uint8_t* free;       // [K][K] where T may be nonzero
-    const double* error;       // [count][K][K] complex: S
-    const double* p;           // [count][K]
-    const double* curvature;   // [count][K][memory + 1][memory + 1] complex: per row of F, see start()
-    double* factor;            // [count][K][K] complex: F, the start on entry
-    double* canceller;         // [count][K][K] complex: R sqrt(P)
-    double* gradient;          // [count][K][K] complex: dGMI / d conj(F) at the result
-    double* gmi;               // [count]
-    uint8_t* converged;        // [count]
+    const uint8_t* free;      // [K][K] where T may be nonzero
+    const double* error;      // [count][K][K] complex: S
+    const double* p;          // [count][K]
+    const double* curvature;  // [count][K][memory + 1][memory + 1] complex: per row of F, see start()
+    double* factor;           // [count][K][K] complex: F, the start on entry
+    double* canceller;        // [count][K][K] complex: R sqrt(P)
+    double* gradient;         // [count][K][K] complex: dGMI / d conj(F) at the result
+    double* gmi;              // [count]
+    uint8_t* converged;       // [count]
 };
 
 class GmiObjective {
-    struct Entry { Index row, column; };
+    struct Entry {
+        Index row, column;
+    };
 
 public:
     explicit GmiObjective(const DesignJob& job)
-        : K_(job.size), memory_(job.memory), forney_(job.forney), free_(list_entries(job)),
-          S(K_), F(K_), R(K_), gradient(K_), root_p(K_, Reals{}), Q_(K_), B_(K_), inverse_(K_), A_(K_), Z_(K_),
-          T_(K_), X_(K_), XQ_(K_), Gamma_(K_), FB_(K_), normal_(free_.size()), t_(free_.size()) {}
+        : K_(job.size),
+          memory_(job.memory),
+          forney_(job.forney),
+          free_(list_entries(job)),
+          S(K_),
+          F(K_),
+          R(K_),
+          gradient(K_),
+          root_p(K_, Reals{}),
+          Q_(K_),
+          B_(K_),
+          inverse_(K_),
+          A_(K_),
+          Z_(K_),
+          T_(K_),
+          X_(K_),
+          XQ_(K_),
+          Gamma_(K_),
+          FB_(K_),
+          normal_(free_.size()),
+          t_(free_.size()) {}
 
     // Call after changing S or root_p.
     void prepare() {
@@ -75,7 +95,7 @@ private:
         return entries;
     }
 
-    Index first(Index row) const { return larger<Index>(0, row - memory_); }       // of F's band in a row
+    Index first(Index row) const { return larger<Index>(0, row - memory_); }      // of F's band in a row
     Index last(Index column) const { return smaller(K_ - 1, column + memory_); }  // and in a column
 
     Reals without_feedback() {
@@ -191,7 +211,10 @@ private:
 // One ascent runs in each lane. A lane whose ascent ends takes the next channel at once.
 class MatrixDesigner {
     // A real unknown: one part of an entry of F. The diagonal is real.
-    struct Unknown { Index row, column; int part; };
+    struct Unknown {
+        Index row, column;
+        int part;
+    };
     static constexpr Index IDLE = -1;
 
 public:
@@ -215,7 +238,9 @@ public:
     }
 
 private:
-    static Reals& at(const Matrix& matrix, Unknown u) { return u.part ? matrix(u.row, u.column).im : matrix(u.row, u.column).re; }
+    static Reals& at(const Matrix& matrix, Unknown u) {
+        return u.part ? matrix(u.row, u.column).im : matrix(u.row, u.column).re;
+    }
 
     void start(int lane) {
         const Index item = item_[lane] = next_ < job_.count ? next_++ : IDLE, width = job_.memory + 1;
@@ -233,7 +258,9 @@ private:
                 const Unknown v = unknowns_[b];
                 if (v.row != u.row) continue;
                 const Index offset = job_.memory - u.row;
-                const double* c = job_.curvature + 2 * (((item * K_ + u.row) * width + v.column + offset) * width + u.column + offset);
+                const double* c =
+                    job_.curvature +
+                    2 * (((item * K_ + u.row) * width + v.column + offset) * width + u.column + offset);
                 curvature_[a * n + b] = u.part == v.part ? c[0] : u.part ? c[1] : -c[1];
             }
         }
@@ -244,9 +271,11 @@ private:
         Bfgs& ascent = ascent_[lane];
         bool at_best = ascent.done();  // it ended on a rejected step, and its best point was evaluated again
         if (!at_best) {
-            for (size_t a = 0; a < unknowns_.size(); ++a) vector_[a] = 2 * at(objective_.gradient, unknowns_[a])[lane];
+            for (size_t a = 0; a < unknowns_.size(); ++a)
+                vector_[a] = 2 * at(objective_.gradient, unknowns_[a])[lane];
             at_best = ascent.tell(gmi, vector_.data());
-            for (size_t a = 0; a < unknowns_.size(); ++a) at(objective_.F, unknowns_[a])[lane] = ascent.trial()[a];
+            for (size_t a = 0; a < unknowns_.size(); ++a)
+                at(objective_.F, unknowns_[a])[lane] = ascent.trial()[a];
         }
         if (!ascent.done() || !at_best) return;
         const Index item = item_[lane], offset = 2 * item * K_ * K_;

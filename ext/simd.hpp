@@ -31,10 +31,14 @@ typedef uint32_t Words __attribute__((vector_size(VECTOR_BYTES)));
 typedef double Doubles __attribute__((vector_size(2 * VECTOR_BYTES)));
 
 template <class T>
-ALWAYS_INLINE T larger(T a, T b) { return a > b ? a : b; }
+ALWAYS_INLINE T larger(T a, T b) {
+    return a > b ? a : b;
+}
 
 template <class T>
-ALWAYS_INLINE T smaller(T a, T b) { return a < b ? a : b; }
+ALWAYS_INLINE T smaller(T a, T b) {
+    return a < b ? a : b;
+}
 
 ALWAYS_INLINE Floats splat(float x) { return x - Floats{}; }
 
@@ -47,7 +51,8 @@ ALWAYS_INLINE Doubles widen(Floats x) { return __builtin_convertvector(x, Double
 // 2^x for |x| <= 1/2: the Taylor series to degree 6 is exact to float32.
 ALWAYS_INLINE Floats exp2_reduced(Floats x) {
     const Floats t = x * LN_2;
-    return 1.f + t * (1.f + t * (1.f / 2 + t * (1.f / 6 + t * (1.f / 24 + t * (1.f / 120 + t * (1.f / 720))))));
+    return 1.f +
+           t * (1.f + t * (1.f / 2 + t * (1.f / 6 + t * (1.f / 24 + t * (1.f / 120 + t * (1.f / 720))))));
 }
 
 // e^x for |x| < 87.
@@ -97,7 +102,8 @@ struct LaneRows {
     T* row[LANES];
 
     LaneRows(T* array, Index row_size, Index first, Index rows) {
-        for (int lane = 0; lane < LANES; ++lane) row[lane] = array + smaller(first + lane, rows - 1) * row_size;
+        for (int lane = 0; lane < LANES; ++lane)
+            row[lane] = array + smaller(first + lane, rows - 1) * row_size;
     }
     template <class Vector>
     ALWAYS_INLINE Vector load(Index column) const {

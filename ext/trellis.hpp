@@ -22,18 +22,25 @@ public:
     // Only `segment` steps of branch probabilities are held at once. Longer runs are recomputed
     // from alpha, which is saved at the start of each segment.
     Trellis(Index states, Index steps, Index segment)
-        : states_(states), steps_(steps), segment_(larger<Index>(1, smaller(segment, steps))),
-          alpha_store_(2 * states), posterior_store_(2 * states),
-          saved_(steps > 0 ? (steps - 1) / segment_ * states : 0), kept_(steps > 0 ? segment_ * states * M : 0),
-          alpha(alpha_store_), posterior(posterior_store_),
-          next_alpha_(alpha + states), next_posterior_(posterior + states) {}
+        : states_(states),
+          steps_(steps),
+          segment_(larger<Index>(1, smaller(segment, steps))),
+          alpha_store_(2 * states),
+          posterior_store_(2 * states),
+          saved_(steps > 0 ? (steps - 1) / segment_ * states : 0),
+          kept_(steps > 0 ? segment_ * states * M : 0),
+          alpha(alpha_store_),
+          posterior(posterior_store_),
+          next_alpha_(alpha + states),
+          next_posterior_(posterior + states) {}
 
     // A step while the register fills: `count` states become count * M, and none merge.
     ALWAYS_INLINE void expand(Index count, const Wide* branch, const Wide* symbol) {
         const Wide* __restrict from = alpha;
         Wide* __restrict to = next_alpha_;
         for (Index s = 0; s < count; ++s)
-            UNROLL for (int x = 0; x < M; ++x) to[s * M + x] = (from[s] * branch[s * M + x] * symbol[x]).normalised();
+            UNROLL for (int x = 0; x < M; ++x)
+                to[s * M + x] = (from[s] * branch[s * M + x] * symbol[x]).normalised();
         std::swap(alpha, next_alpha_);
     }
 
@@ -67,7 +74,8 @@ public:
     // The posteriors that it starts are relative to 2^top, which it raises to their largest exponent.
     // What visit() sees is final only if top was already there.
     template <class Visit>
-    ALWAYS_INLINE void turn_back(const Wide* branch, const Wide* symbol, Ints& top, Floats* marginal, Visit visit) {
+    ALWAYS_INLINE void turn_back(const Wide* branch, const Wide* symbol, Ints& top, Floats* marginal,
+                                 Visit visit) {
         const Wide* __restrict from = alpha;
         Floats* __restrict to = posterior;
         Wide* __restrict scales = next_alpha_;
@@ -78,7 +86,8 @@ public:
             const Wide earlier = {splat(1), top};
             UNROLL for (int x = 0; x < M; ++x) {
                 Ints best = from[group].exponent + into[x * M].exponent;
-                UNROLL for (int j = 1; j < M; ++j) best = larger(best, from[group + j * groups].exponent + into[x * M + j].exponent);
+                UNROLL for (int j = 1; j < M; ++j)
+                    best = larger(best, from[group + j * groups].exponent + into[x * M + j].exponent);
                 top = larger(top, best + symbol[x].exponent);
             }
             scales[group] = {splat(1), top};

@@ -31,10 +31,22 @@ class Turbo {
 
 public:
     explicit Turbo(const TurboJob& job)
-        : job_(job), K_(job.size), inputs_(K_ + 2 * TAIL), steps_(K_ + TAIL), mother_(inputs_ + 2 * steps_),
-          vectors_((mother_ + LANES - 1) / LANES), constituent_(steps_), order_(steps_), syndrome_(steps_, 0),
-          channel_(mother_, Ring::neutral()), first_(inputs_, Ring::neutral()), second_(inputs_, Ring::neutral()),
-          parity_(2 * steps_), ones_(steps_), sums_(vectors_), row_(vectors_) {
+        : job_(job),
+          K_(job.size),
+          inputs_(K_ + 2 * TAIL),
+          steps_(K_ + TAIL),
+          mother_(inputs_ + 2 * steps_),
+          vectors_((mother_ + LANES - 1) / LANES),
+          constituent_(steps_),
+          order_(steps_),
+          syndrome_(steps_, 0),
+          channel_(mother_, Ring::neutral()),
+          first_(inputs_, Ring::neutral()),
+          second_(inputs_, Ring::neutral()),
+          parity_(2 * steps_),
+          ones_(steps_),
+          sums_(vectors_),
+          row_(vectors_) {
         for (Index k = 0; k < steps_; ++k) order_[k] = k < K_ ? job.qpp[k] : k + TAIL;
         for (Index k = 0; k < K_; ++k) syndrome_[k] = job.syndrome[order_[k]];
     }
@@ -71,7 +83,8 @@ private:
             [&](Index k) { return Ring::times(channel[k], as_prior(second[k])); }, channel + inputs_,
             [&](Index k, Floats, Floats extrinsic) { first[k] = extrinsic; }, parity_);
         constituent_.template run<PARITY>(
-            [&](Index k) { return Ring::times(channel[order[k]], as_prior(first[order[k]])); }, channel + inputs_ + steps_,
+            [&](Index k) { return Ring::times(channel[order[k]], as_prior(first[order[k]])); },
+            channel + inputs_ + steps_,
             [&](Index k, Floats input, Floats extrinsic) {
                 second[order[k]] = extrinsic;
                 ones[k] = Ring::times(input, extrinsic) > Ring::neutral();
@@ -94,7 +107,8 @@ private:
         done_[lane] = 0;
         if (block_[lane] == IDLE) return;
         add_up(block_[lane]);
-        for (Index v = 0; v < vectors_; ++v) row_[v] = Ring::from_llr(clip(sums_[v], -TURBO_CLIP, TURBO_CLIP));
+        for (Index v = 0; v < vectors_; ++v)
+            row_[v] = Ring::from_llr(clip(sums_[v], -TURBO_CLIP, TURBO_CLIP));
         const float* row = reinterpret_cast<const float*>(&row_[0]);
         Floats *channel = channel_, *second = second_;
         for (Index i = 0, size = mother_; i < size; ++i) channel[i][lane] = row[i];
@@ -113,14 +127,16 @@ private:
     // the inputs of its repetitions.
     void store_extrinsic(int lane, Index block) {
         float* row = reinterpret_cast<float*>(&row_[0]);
-        for (Index i = 0; i < inputs_; ++i) row[i] = Ring::times(i < K_ ? as_prior(first_[i]) : first_[i], second_[i])[lane];
+        for (Index i = 0; i < inputs_; ++i)
+            row[i] = Ring::times(i < K_ ? as_prior(first_[i]) : first_[i], second_[i])[lane];
         for (Index i = 0; i < 2 * steps_; ++i) row[inputs_ + i] = parity_[i][lane];
         for (Index v = 0; v < vectors_; ++v) row_[v] = Ring::to_llr(row_[v]);
         float* __restrict extrinsic = job_.extrinsic + block * job_.transmitted;
         for (Index i = 0; i < job_.transmitted; ++i) extrinsic[i] = row[job_.source[i]];
         if (job_.transmitted <= mother_) return;
         add_up(block);
-        const float *sums = reinterpret_cast<const float*>(&sums_[0]), *llrs = job_.llrs + block * job_.transmitted;
+        const float *sums = reinterpret_cast<const float*>(&sums_[0]),
+                    *llrs = job_.llrs + block * job_.transmitted;
         for (Index i = 0; i < job_.transmitted; ++i) extrinsic[i] += sums[job_.source[i]] - llrs[i];
     }
 
@@ -137,14 +153,18 @@ private:
 
 template <class Ring>
 void run_turbo(const TurboJob& job) {
-    if (job.extrinsic_scale == 1) Turbo<Ring, false>(job).run();
-    else Turbo<Ring, true>(job).run();
+    if (job.extrinsic_scale == 1)
+        Turbo<Ring, false>(job).run();
+    else
+        Turbo<Ring, true>(job).run();
 }
 
 inline void decode_turbo(const TurboJob& job) {
     FlushDenormals flush;
-    if (job.max_log) run_turbo<MaxLog>(job);
-    else run_turbo<SumProduct>(job);
+    if (job.max_log)
+        run_turbo<MaxLog>(job);
+    else
+        run_turbo<SumProduct>(job);
 }
 
 }  // namespace csdsim

@@ -11,13 +11,13 @@ namespace csdsim {
 // C-ordered arrays. A complex number is two doubles.
 struct UngerboeckJob {
     Index blocks, symbols;
-    Index span;     // symbols in one trellis run: a MIMO vector, or a whole ISI block
-    Index rows;     // rows of G given. Position k of a run uses row min(k, rows - 1)
+    Index span;  // symbols in one trellis run: a MIMO vector, or a whole ISI block
+    Index rows;  // rows of G given. Position k of a run uses row min(k, rows - 1)
     int memory;
-    int bits;       // per trellis symbol
-    int rails;      // 2 runs Re z and Im z through one real trellis; their bits alternate
-    int parts;      // doubles per entry of z. With 1, or with 2 rails, the trellis is real
-    Index segment;  // see Trellis
+    int bits;              // per trellis symbol
+    int rails;             // 2 runs Re z and Im z through one real trellis; their bits alternate
+    int parts;             // doubles per entry of z. With 1, or with 2 rails, the trellis is real
+    Index segment;         // see Trellis
     const double* points;  // [2^bits] complex; a label's first bit is its most significant
     const double* z;       // [blocks][symbols][parts]
     const double* band;    // [blocks][rows][memory + 1] complex: G[k, k - d]
@@ -30,14 +30,20 @@ struct UngerboeckJob {
 template <int BITS, bool COMPLEX, bool MOMENTS>
 class Ungerboeck {
     static constexpr int M = 1 << BITS;
-    struct Complex { Doubles re, im; };
+    struct Complex {
+        Doubles re, im;
+    };
 
 public:
     explicit Ungerboeck(const UngerboeckJob& job)
-        : job_(job), states_(power(larger(job.memory, 1))),
+        : job_(job),
+          states_(power(larger(job.memory, 1))),
           trellis_(states_, job.memory ? job.span - job.memory - 1 : 0, job.segment),
-          table_start_(job.rows + 1), coupling_(lay_out_tables()), mass_(MOMENTS ? table_start_[job.rows] : 0),
-          g_(job.memory + 1), z_(job.symbols * (COMPLEX ? 2 : 1)),
+          table_start_(job.rows + 1),
+          coupling_(lay_out_tables()),
+          mass_(MOMENTS ? table_start_[job.rows] : 0),
+          g_(job.memory + 1),
+          z_(job.symbols * (COMPLEX ? 2 : 1)),
           priors_(job.symbols * BITS, Floats{}) {}
 
     void run() {
@@ -46,8 +52,10 @@ public:
             for (Index row = 0; row < job_.rows; ++row) fill_table(row);
             for (rail_ = 0; rail_ < job_.rails; ++rail_) {
                 load();
-                if (job_.memory == 0) detect_symbols();
-                else for (Index start = 0; start < job_.symbols; start += job_.span) detect_run(start);
+                if (job_.memory == 0)
+                    detect_symbols();
+                else
+                    for (Index start = 0; start < job_.symbols; start += job_.span) detect_run(start);
             }
             if (MOMENTS) store_moments();
         }
@@ -61,11 +69,14 @@ private:
     double im(int x) const { return job_.points[2 * x + 1]; }
 
     template <class T>
-    LaneRows<T> lanes(T* array, Index row_size) const { return {array, row_size, first_, job_.blocks}; }
+    LaneRows<T> lanes(T* array, Index row_size) const {
+        return {array, row_size, first_, job_.blocks};
+    }
 
     Index lay_out_tables() {
         table_start_[0] = 0;
-        for (Index row = 0; row < job_.rows; ++row) table_start_[row + 1] = table_start_[row] + power(depth(row) + 1);
+        for (Index row = 0; row < job_.rows; ++row)
+            table_start_[row + 1] = table_start_[row] + power(depth(row) + 1);
         return table_start_[job_.rows];
     }
 
@@ -84,8 +95,9 @@ private:
         const Index z_size = job_.symbols * job_.parts, g_size = 2 * job_.rows * (job_.memory + 1);
         const auto z = lanes(job_.z, z_size), band = lanes(job_.band, g_size);
         for (int lane = 0; lane < LANES; ++lane) {
-            const double metric = 3 * reach * (largest(z.row[lane], z_size) +
-                                               reach * (job_.memory + 1) * largest(band.row[lane], g_size));
+            const double metric =
+                3 * reach *
+                (largest(z.row[lane], z_size) + reach * (job_.memory + 1) * largest(band.row[lane], g_size));
             scale_[lane] = smaller(1.0, 0x1p30 / (LOG2_E * (job_.memory + 2) * (metric + 1)));
         }
     }
@@ -128,12 +140,14 @@ private:
         const auto z = lanes(job_.z + rail_, job_.symbols * job_.parts);
         const Index stride = COMPLEX ? 1 : job_.parts, bits = job_.symbols * BITS;
         const Doubles scale = 2 * scale_;
-        for (Index i = 0; i < job_.symbols * (COMPLEX ? 2 : 1); ++i) z_[i] = scale * z.template load<Doubles>(i * stride);
+        for (Index i = 0; i < job_.symbols * (COMPLEX ? 2 : 1); ++i)
+            z_[i] = scale * z.template load<Doubles>(i * stride);
         extrinsic_ = lanes(job_.extrinsic + rail_, bits * job_.rails);
         if (MOMENTS) means_ = lanes(job_.means + rail_, 2 * job_.symbols);
         if (!job_.priors) return;
         const auto priors = lanes(job_.priors + rail_, bits * job_.rails);
-        for (Index i = 0; i < bits; ++i) priors_[i] = clip(priors.template load<Floats>(i * job_.rails), -LLR_CLIP, LLR_CLIP);
+        for (Index i = 0; i < bits; ++i)
+            priors_[i] = clip(priors.template load<Floats>(i * job_.rails), -LLR_CLIP, LLR_CLIP);
     }
 
     // The part of the weight that comes from z and the priors, relative to that of label 0.
@@ -256,21 +270,31 @@ private:
 
 template <int BITS, bool COMPLEX>
 void run_ungerboeck(const UngerboeckJob& job) {
-    if (job.means) Ungerboeck<BITS, COMPLEX, true>(job).run();
-    else Ungerboeck<BITS, COMPLEX, false>(job).run();
+    if (job.means)
+        Ungerboeck<BITS, COMPLEX, true>(job).run();
+    else
+        Ungerboeck<BITS, COMPLEX, false>(job).run();
 }
 
 inline void demodulate(const UngerboeckJob& job) {
     FlushDenormals flush;
     const bool real = job.parts == job.rails;
-    if (real && job.bits == 1) run_ungerboeck<1, false>(job);
-    else if (real && job.bits == 2) run_ungerboeck<2, false>(job);
-    else if (real && job.bits == 3) run_ungerboeck<3, false>(job);
-    else if (!real && job.bits == 2) run_ungerboeck<2, true>(job);
-    else if (!real && job.bits == 3) run_ungerboeck<3, true>(job);
-    else if (!real && job.bits == 4) run_ungerboeck<4, true>(job);
-    else if (!real && job.bits == 6) run_ungerboeck<6, true>(job);
-    else throw std::invalid_argument("no BCJR kernel for this alphabet");
+    if (real && job.bits == 1)
+        run_ungerboeck<1, false>(job);
+    else if (real && job.bits == 2)
+        run_ungerboeck<2, false>(job);
+    else if (real && job.bits == 3)
+        run_ungerboeck<3, false>(job);
+    else if (!real && job.bits == 2)
+        run_ungerboeck<2, true>(job);
+    else if (!real && job.bits == 3)
+        run_ungerboeck<3, true>(job);
+    else if (!real && job.bits == 4)
+        run_ungerboeck<4, true>(job);
+    else if (!real && job.bits == 6)
+        run_ungerboeck<6, true>(job);
+    else
+        throw std::invalid_argument("no BCJR kernel for this alphabet");
 }
 
 }  // namespace csdsim

@@ -20,7 +20,8 @@ struct Wide {  // mantissa * 2^exponent
         constexpr double ROUNDER = 0x1.8p52;
         const Doubles power = x * LOG2_E;
         const Doubles whole = (power + ROUNDER) - ROUNDER;
-        return {exp2_reduced(__builtin_convertvector(power - whole, Floats)), __builtin_convertvector(whole, Ints)};
+        return {exp2_reduced(__builtin_convertvector(power - whole, Floats)),
+                __builtin_convertvector(whole, Ints)};
     }
 
     ALWAYS_INLINE Wide operator*(const Wide& other) const {

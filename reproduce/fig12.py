@@ -17,7 +17,7 @@ STYLES = {"GMI": {"color": "#009E73", "linewidth": 1.6}, "chord": {"color": "bla
 
 
 def matrix_gmi(F: Array) -> float:
-    """Proposition 1 at P = I, where Mtilde = M. The printed F are upper triangular, and T is 0 on that band."""
+    """Proposition 1 at P = I, where Mtilde = M. F is upper banded as printed, and T is 0 there."""
     I = np.eye(len(F))
     M, B = -np.linalg.inv(I + H.T @ H), I + F.T @ F
     free = (F1 == 0).ravel(order="F")

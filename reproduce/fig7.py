@@ -1,4 +1,4 @@
-"""Fig. 7, from its CSV. The GMI spans four decades, so a second panel shows each against the static design's."""
+"""Fig. 7, from its CSV. The GMI spans four decades, so a second panel shows ratios."""
 
 import numpy as np
 from common import RESULTS, read, where

@@ -34,7 +34,8 @@ def test_block_errors(row):
 def test_block_errors_closely(every_instruction_set):
     z = np.array([z_scores(row, 8192) for row in BLER_ROWS])
     print(
-        f"\n{z.size} counts: mean z {z.mean():+.2f}, rms {np.sqrt(np.mean(z**2)):.2f}, largest {abs(z).max():.2f}"
+        f"\n{z.size} counts: mean z {z.mean():+.2f}, rms {np.sqrt(np.mean(z**2)):.2f}, "
+        f"largest {abs(z).max():.2f}"
     )
     for channel in ("proakis-c", "mimo-4x6"):
         print(f"{channel}: mean z {z[[row['channel'] == channel for row in BLER_ROWS]].mean():+.2f}")

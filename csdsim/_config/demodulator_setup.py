@@ -100,7 +100,8 @@ def _check_against_channel(section: DemodulatorSection, memory: int, channel: Ch
     if memory > channel.full_memory:
         raise KeyProblem(
             "memory",
-            f"{memory} is more than {channel.streams} transmit antennas can use. Use {channel.full_memory} or less.",
+            f"{memory} is more than {channel.streams} transmit antennas can use. "
+            f"Use {channel.full_memory} or less.",
         )
 
 
@@ -128,7 +129,8 @@ def check_trellis(settings: Settings, channel: Channel, modulation: Modulation, 
     )
     raise KeyProblem(
         "memory" if chosen else "type",
-        f"the trellis is too large: memory {settings.memory} has {len(bcjr.points)}^{bcjr.depth}{size}, and the "
+        f"the trellis is too large: memory {settings.memory} has "
+        f"{len(bcjr.points)}^{bcjr.depth}{size}, and the "
         f"limit is {MEMORY_LIMIT >> 30} GiB a worker. The largest memory that fits is {largest}"
         + ("." if chosen else f": use a shortening demodulator, such as {{type: ep, memory: {largest}}}."),
     )

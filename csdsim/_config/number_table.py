@@ -47,7 +47,8 @@ def split_on_spaces(text: str) -> list[str]:
     for before, cell in pairwise(cells):
         if re.fullmatch(r"[+-][0-9.,]*(?:[eE][+-]?[0-9]+)?[ij]", cell) and before[-1] not in "ij)":
             raise ValueError(
-                f"'{before} {cell}' is ambiguous: one number or two. Close the gap, or separate them by commas."
+                f"'{before} {cell}' is ambiguous: one number or two. Close the gap, "
+                f"or separate them by commas."
             )
     return cells
 
@@ -171,7 +172,8 @@ def _numbers(rows: list[tuple[int, list[str]]], decimal: str | None) -> Array:
     for number, cells in rows:
         if len(cells) != len(rows[0][1]):
             raise ValueError(
-                f"line {number} has {len(cells)} values, and line {rows[0][0]} has {len(rows[0][1])}. Fill every cell."
+                f"line {number} has {len(cells)} values, "
+                f"and line {rows[0][0]} has {len(rows[0][1])}. Fill every cell."
             )
         try:
             numbers.append([parse_complex(cell.replace(",", ".")) for cell in cells])

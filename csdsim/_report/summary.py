@@ -49,7 +49,8 @@ def describe(setup: Setup) -> list[str]:
         code, rate = link.code, link.payload_bits_per_use
         lines.append(
             f"rate {code.payload_bits}/{code.coded_bits} = {code.payload_bits / code.coded_bits:.4f}; "
-            f"{rate:.4g} payload bits per channel use, so Eb/N0 = SNR {-10 * math.log10(rate) + 0.0:+.2f} dB; "
+            f"{rate:.4g} payload bits per channel use, "
+            f"so Eb/N0 = SNR {-10 * math.log10(rate) + 0.0:+.2f} dB; "
             f"global iterations: {link.global_iterations}"
         )
     width = max(len(entry.label) for entry in setup.entries)

@@ -159,7 +159,8 @@ def caveats(record: Record) -> list[str]:
         totals = [point.total.sums for point in curve.points.values()]
         if skipped := curve.skipped_snr_db:
             notes.append(
-                f"{curve.label}: skipped {', '.join(f'{snr:g}' for snr in skipped)} dB, since a lower SNR had no "
+                f"{curve.label}: skipped {', '.join(f'{snr:g}' for snr in skipped)} dB, "
+                f"since a lower SNR had no "
                 "errors. `stop.skip_after_no_errors: false` runs them."
             )
         if count := sum(int(sums.get("unconverged", 0)) for sums in totals):
@@ -168,7 +169,8 @@ def caveats(record: Record) -> list[str]:
             )
         if count := sum(int(sums.get("undefined", 0)) for sums in totals):
             notes.append(
-                f"{curve.label}: the GMI is undefined for {count:,} draws, whose I + G is not positive definite. "
+                f"{curve.label}: the GMI is undefined for {count:,} draws, "
+                f"whose I + G is not positive definite. "
                 "They are left out of the means."
             )
     if count := sum(
