@@ -44,6 +44,7 @@ def test_a_code_page_is_refused_only_where_it_matters():
     ("old", "new"),
     [
         ("qpsk", "QPSK"),
+        (": qpsk", ":\xa0qpsk"),
         ("proakis-c", "Proakis-C"),
         ("proakis-c", "[0.227 0.46 0.688 0.46 227e-3]"),
         ("method-2", "method_2"),

@@ -5,6 +5,7 @@ base-60 number of 1:1:10, eleven of 013, and False of a label "no".
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from csdsim._config.text import UNDECODABLE, decode, read_bytes
 from csdsim._errors import InputError
 
 MAX_BYTES = 512 << 10
-MAX_VALUES = 100_000
+MAX_VALUES = 25_000
 MAX_DEPTH = 20
 
 KeyPath = tuple[str | int, ...]
@@ -85,8 +86,10 @@ def open_document(
 
 def parse(text: str, name: str, folder: Path) -> Document:
     document = Document(name, folder)
+    # Text pasted from a web page has no-break spaces, which YAML takes for letters.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text)
     try:
-        _check_nesting(text, name)
+        _check_size(text, name)
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         raise InputError(_explain(error, name)) from None
@@ -101,10 +104,12 @@ def parse(text: str, name: str, folder: Path) -> Document:
     return document
 
 
-def _check_nesting(text: str, name: str) -> None:
-    """PyYAML recurses on nesting, and takes quadratic time over it."""
+def _check_size(text: str, name: str) -> None:
+    """Before building anything: PyYAML recurses on nesting, and takes quadratic time over it."""
     depth = 0
-    for event in yaml.parse(text, yaml.SafeLoader):
+    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        if count > 2 * MAX_VALUES:
+            raise InputError(f"{name}: the config passes the limit of {MAX_VALUES:,} values.")
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
             line = event.start_mark.line + 1 if event.start_mark else 1

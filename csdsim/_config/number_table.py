@@ -13,11 +13,16 @@ import numpy as np
 from csdsim._arrays import Array
 from csdsim._config.values import UNSIGNED, shown
 
+_COMMENT = 0
+"""Stands for the line number of a comment."""
 _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED})(?=$|[+-]))?(?:([+-]?)({UNSIGNED})?\*?[ij])?")
 _NOT_A_TITLE = re.compile(
     r"[\W_]*(?:[0-9]|[A-Za-z]?[.,][0-9]|(?:nan|inf|n/?a|null|none|[ij]$)\b)", re.IGNORECASE
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#{4,}(?=[,;\t]))")
+_LOOKALIKES = {0x2212: "-", 0xA0: " ", 0x200B: ""} | {
+    wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)
+}
 _SPACED_SUM = re.compile(r"(?<=[0-9.]) *([+-]) +(?=[0-9.,eE+-]*[ij])")
 
 
@@ -37,6 +42,8 @@ def parse_complex(cell: str) -> complex:
     if match:
         real, sign, imaginary = match.groups()
         value = complex(float(real or 0), 0 if sign is None else float(sign + (imaginary or "1")))
+        if sign is None and "(" in cell:
+            raise ValueError(f"{shown(cell)} is ambiguous: spreadsheets bracket negatives. Use a minus sign.")
         if np.isfinite(value):
             return value
     raise ValueError(f"{shown(cell)} is not a finite number. Write one such as 0.3 or 0.3+0.4i.")
@@ -70,6 +77,12 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
     rows = [(number, cells[indent:]) for number, cells in rows]
     numbers = _numbers(rows, decimal)
     header = header[indent:]
+    for number, line in titles:
+        if number != _COMMENT and _resembles_data(line, delimiter, numbers.shape[1]):
+            raise ValueError(
+                f"line {number}, {shown(line)}, is ambiguous: a title, or a row with a mistake. "
+                "Mend it, or start it with #."
+            )
     if len(header) == numbers.shape[1] - 1 > 1:
         raise ValueError(f"its header has {len(header)} names, and its rows have {numbers.shape[1]} values.")
     return Table(numbers, header if len(header) == numbers.shape[1] else None)
@@ -77,7 +90,7 @@ def parse_table(text: str, decimal: str | None = None) -> Table:
 
 def _content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, without comments and empty rows. A comment just above the numbers may be a header."""
-    text = text.replace("\u2212", "-").replace("\xa0", " ").replace("\u200b", "")
+    text = text.translate(_LOOKALIKES)
     lines: list[tuple[int, str]] = []
     started = False
     for number, line in enumerate(text.split("\n"), 1):
@@ -88,12 +101,20 @@ def _content_lines(text: str) -> list[tuple[int, str]]:
             started = started or _starts_numbers(content)
             lines.append((number, content.strip(" ")))
         elif comment and not started and not _starts_numbers(comment[0]):
-            lines.append((number, comment[0].strip()))
+            lines.append((_COMMENT, comment[0].strip()))
     return lines
 
 
 def _starts_numbers(line: str) -> bool:
     return bool(_NOT_A_TITLE.match(line) or re.match(r"\s*(?:\w+\s*=\s*)?\[[\s\[]*(?:$|[-+.(0-9])", line))
+
+
+def _resembles_data(title: str, delimiter: str, columns: int) -> bool:
+    """Dropping a mistyped first row as a title would silently change the channel."""
+    cells = title.split(delimiter) if delimiter != " " else title.split()
+    fractions = [cell for cell in cells if _is_number(cell.replace(",", ".")) and re.search("[.,]", cell)]
+    all_but_first = len(cells) > 1 and columns > 1 and all(_is_number(cell) for cell in cells[1:])
+    return columns <= len(cells) <= columns + (delimiter == " ") and (bool(fractions) or all_but_first)
 
 
 def _unbracket(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:

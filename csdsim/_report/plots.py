@@ -18,6 +18,7 @@ from csdsim._report.style import Style, iteration_lines, styles
 from csdsim._report.summary import link_title
 
 _MAX_PANELS = 12
+_MAX_GMI_COLUMNS = 5
 
 
 @dataclass(frozen=True)
@@ -179,25 +180,37 @@ def _gmi(series: list[_Series], title: str, path: Path) -> None:
     every_snr, every_feedback = (
         sorted({at[i] for each in series for at in each.curve.points}) for i in (0, 1)
     )
-    # Each panel fixes whichever coordinate has fewer values.
+    # Each column of panels fixes whichever coordinate has fewer values.
     fixed, values = (0, every_snr) if len(every_snr) < len(every_feedback) else (1, every_feedback)
-    shown = values[:: math.ceil(len(values) / _MAX_PANELS)]
-    columns = min(3, len(shown))
-    rows = math.ceil(len(shown) / columns)
-    with canvas(path, max(7.2, 2.9 * columns + 2), 4.2 * rows) as figure:
-        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        for axes, value in zip(panels, shown, strict=False):
-            for each in series:
-                at, bits, error = each.columns("gmi_bits", "gmi_stderr")
+    shown = values[:: math.ceil(len(values) / _MAX_GMI_COLUMNS)]
+    with canvas(path, max(7.2, 2.7 * len(shown) + 2), 6) as figure:
+        rates, gaps = figure.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
+        highest, differences = 1e-9, [0.0]
+        for each in series:
+            at, bits, error = each.columns("gmi_bits", "gmi_stderr")
+            difference = bits - _capacity(each.record, at)
+            highest = max(highest, np.nanmax(bits, initial=0))
+            differences += difference[bits > 0].tolist()
+            style = each.style | {"markersize": 0.75 * each.style["markersize"], "linewidth": 0.9}
+            for rate, gap, value in zip(rates, gaps, shown, strict=True):
                 here = at[:, fixed] == value
-                style = each.style | {"markersize": 0.75 * each.style["markersize"], "linewidth": 0.9}
-                axes.errorbar(at[here, 1 - fixed], bits[here], 1.96 * error[here], elinewidth=0.6, **style)
-            axes.set_title(f"$P = {value:g}\\,I$" if fixed else f"SNR {value:g} dB")
-            axes.set_xlabel("SNR, $1/N_0$ (dB)" if fixed else "Feedback quality $p$")
-        for axes in panels[len(shown) :]:
-            axes.set_visible(False)
+                rate.errorbar(at[here, 1 - fixed], bits[here], 1.96 * error[here], elinewidth=0.6, **style)
+                gap.plot(at[here, 1 - fixed], difference[here], **style)
+        for rate, gap, value in zip(rates, gaps, shown, strict=True):
+            rate.set_title(f"Feedback quality {value:g}" if fixed else f"SNR {value:g} dB")
+            gap.set_xlabel("SNR, $1/N_0$ (dB)" if fixed else "Feedback quality")
         # A mismatched design's GMI can be hugely negative, and a rate below 0 says nothing more.
-        highest = max(np.nanmax(each.columns("gmi_bits")[1], initial=1e-9) for each in series)
-        panels[0].set(ylim=(0, 1.05 * highest), ylabel="GMI (bits per channel use)")
+        rates[0].set(ylim=(0, 1.05 * highest), ylabel="GMI (bits per channel use)")
+        low, high = np.nanmin(differences), np.nanmax(differences)
+        margin = 0.05 * (high - low) + 1e-3 * highest
+        gaps[0].set(ylim=(low - margin, high + margin), ylabel="GMI less capacity (bits)")
         figure.suptitle(title, fontsize=9)
         add_legend(figure, [entry(each.label, **each.style) for each in series])
+
+
+def _capacity(record: Record, coordinates: Array) -> Array:
+    curve = record.find("gmi", "capacity")
+    known = (
+        {at: record.figures(curve, point)["gmi_bits"] for at, point in curve.points.items()} if curve else {}
+    )
+    return np.array([known.get(tuple(at), np.nan) for at in coordinates.tolist()])

@@ -1,0 +1,64 @@
+"""The manual's examples run, its links lead somewhere, and its claims are those of the results."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from csdsim._config.setup import load_setup
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        f"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples(page):
+    Path("results").mkdir()
+    shutil.copy(ROOT / "tests/formats/v1_run.h5", "results/proakis_c.h5")
+    script = ""
+    for block in blocks(page, "python"):
+        if named := re.match(r"# (\w+\.py)\n", block):
+            Path(named[1]).write_text(block)
+        else:
+            script += block
+    Path("example.py").write_text(script)
+    done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout and not done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("kind", ["run", "exit", "gmi"])
+def test_the_example_config(kind):
+    (text,) = blocks(ROOT / "docs/config.md", "yaml")
+    Path("c.yaml").write_text(text)
+    assert len(load_setup("c.yaml", kind).entries) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_the_claims_are_those_that_the_results_give():
+    printed = subprocess.check_output([sys.executable, ROOT / "reproduce/claims.py"], text=True)
+    tables = [part for part in printed.strip().split("\n\n") if part.startswith("|")]
+    assert len(tables) == 10
+    for table in tables:
+        assert table in (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
