@@ -127,13 +127,17 @@ def _command(config: str, *arguments: str) -> float:
 
 
 def workers() -> None:
-    rounds = [
-        [_command("fig10.yaml", "--set", "stop.max_blocks=2048", "--workers", n) for n in "12"]
-        for _ in range(3)
-    ]
-    one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
-    print("\n| `csdsim run`, Fig. 10, 2,048 blocks a point | Wall seconds | Speed ratio |\n|---|--:|--:|")
-    print(f"| One worker | {one:.1f} | 1 |\n| Two workers | {two:.1f} | {one / two:.2f} |")
+    """Each worker builds its own table of designs for a point, which short points feel more."""
+    one_snr = ["snr_db=10", "demodulators.0.snr_db=9", "demodulators.4.snr_db=17"]
+    print("\n| `csdsim run` on Fig. 10, wall seconds | One worker | Two | Speed ratio |\n|---|--:|--:|--:|")
+    for name, changes in (
+        ("5 points of 20,000 blocks", one_snr),
+        ("79 points of 1,024", ["stop.max_blocks=1024"]),
+    ):
+        arguments = [word for change in changes for word in ("--set", change)]
+        rounds = [[_command("fig10.yaml", *arguments, "--workers", n) for n in "12"] for _ in range(3)]
+        one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
+        print(f"| {name} | {one:.1f} | {two:.1f} | {one / two:.2f} |", flush=True)
     _command("fig11.yaml", "--set", "stop.max_blocks=512")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10

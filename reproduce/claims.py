@@ -46,18 +46,15 @@ def fig6() -> Iterator[Claim]:
         low = where(data, demodulator=lower, feedback=p if lower_p is None else lower_p)
         high = where(data, demodulator=higher, feedback=p)
         high_10, low_10 = (mean(where(curve, snr_db=10), "gmi_bits", "gmi_stderr") for curve in (high, low))
-        count = f"{np.sum(high['gmi_bits'] > low['gmi_bits'])} of {len(low['gmi_bits'])}"
-        return (
-            claim,
-            f"{shown(high_10 - low_10, 3)} bits; right sign at {count} SNRs",
-            below(low_10 - high_10),
-        )
+        wrong = ", ".join(f"{snr:g}" for snr in low["snr_db"][high["gmi_bits"] <= low["gmi_bits"]])
+        verdict = below(low_10 - high_10) + (f"; **reversed at {wrong} dB**" if wrong else "")
+        return claim, f"by {shown(high_10 - low_10, 3)} bits at 10 dB", verdict
 
     yield ordered("Shape (b) is best: above shape (a), P = I/2", a, b)
     yield ordered("The same, P = I", a, b, 1)
     yield ordered("Shape (a) is above Method I, P = I/2", "Method I", a)
     yield ordered("Method I is above shape (c), P = I/2", c, "Method I")
-    yield ordered("Method III is below Method II, shape (c), P = I/2", "Method III", c)
+    yield ordered("Method II, shape (c), is above Method III, P = I/2", "Method III", c)
     for label in ("Method I", c, "Method III"):
         yield ordered(f"Feedback raises the GMI of {label}: P = I/2 against 0", label, label, lower_p=0)
     yield ordered("At P = I even Method III is above capacity", "capacity", "Method III", 1)

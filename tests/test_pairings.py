@@ -38,7 +38,7 @@ def floor_expected(channel, modulation, kind):
 def refusal_expected(channel, modulation, kind):
     if kind == "ezf":
         return channel == "epr4" or (channel == "2x3" and modulation != "bpsk")
-    too_large = {"proakis-a": ("8psk", "64qam")}
+    too_large = {"proakis-a": ("8psk", "16qam", "64qam")}
     return kind == "map" and modulation in too_large.get(channel, ())
 
 
@@ -58,8 +58,7 @@ def check(channel, modulation, kind, code, blocks):
 @pytest.mark.parametrize("kind", DEMODULATORS)
 def test_pairings(channel, kind):
     for index, modulation in enumerate(MODULATIONS):
-        if not (kind == "map" and channel == "proakis-a" and modulation == "16qam"):  # slow
-            check(channel, modulation, kind, CODES[index % 3], 8)
+        check(channel, modulation, kind, CODES[index % 3], 8)
 
 
 @pytest.mark.validate

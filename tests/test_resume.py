@@ -90,9 +90,9 @@ def test_extending_computes_only_what_is_new_and_matches_one_run(monkeypatch):
     )
     submitted, submit = [], LocalExecutor.submit
 
-    def counting(self, job, chunk, reply):
+    def counting(self, job, chunk, *rest):
         submitted.append((pickle.loads(job), pickle.loads(chunk)))
-        submit(self, job, chunk, reply)
+        submit(self, job, chunk, *rest)
 
     monkeypatch.setattr(LocalExecutor, "submit", counting)
     extended = csdsim.run(small(), output="r.h5")

@@ -5,6 +5,7 @@ import queue
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -23,12 +24,13 @@ from csdsim._campaign.schedule import Goal, Schedule
 from csdsim._campaign.threshold import check_searchable, next_search
 from csdsim._checks import require_count
 from csdsim._config.setup import Setup
-from csdsim._errors import CsdsimError, InputError
+from csdsim._errors import CsdsimError
 from csdsim._experiments.plan import CurvePlan, plan_curves
 from csdsim._link import Chunk
 
 CHECKPOINT_SECONDS = 2.0
 MAX_WORKERS = 1024
+_QUEUE_DEPTH = 3
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,7 @@ def run_campaign(setup: Setup, options: Options) -> Record:
     if options.workers is not None:
         require_count("workers", options.workers, 1, MAX_WORKERS)
         if options.scheduler:
-            raise InputError(
-                "--workers counts local processes, and --scheduler uses the cluster's. Give one."
-            )
+            notify("--workers has no effect with --scheduler, which uses all of the cluster's workers.")
     _kernels.instruction_set()
     searching = setup.kind == "exit" and setup.config.exit.find_threshold
     if searching:
@@ -65,8 +65,8 @@ class _Campaign:
     def __init__(self, record: Record, options: Options, stack: ExitStack) -> None:
         self.record, self._options, self._stack = record, options, stack
         self._executor: Executor | None = None
-        self._replies: queue.SimpleQueue[tuple[Goal, Chunk, bytes | CsdsimError]] = queue.SimpleQueue()
-        self._running = 0
+        self._replies: queue.SimpleQueue[tuple[int, Goal, Chunk, bytes | CsdsimError]] = queue.SimpleQueue()
+        self._running: Counter[int] = Counter()
         self._save_at, self._unsaved = 0.0, True
 
     def run(self, plans: list[CurvePlan]) -> None:
@@ -104,23 +104,25 @@ class _Campaign:
 
     def _fill(self, executor: Executor, schedule: Schedule) -> None:
         """Keep tasks queued behind each worker, so that none waits while a checkpoint is written."""
-        capacity = executor.capacity()
-        while self._running < 3 * capacity and (
-            task := schedule.next_chunk(speculate=self._running < capacity)
-        ):
-            goal, chunk = task
-            executor.submit(goal.job, pickle.dumps(chunk), partial(self._post, goal, chunk))
-            self._running += 1
+        seats = range(executor.capacity())
+        for depth in range(_QUEUE_DEPTH):
+            for seat in (seat for seat in seats if self._running[seat] == depth):
+                task = schedule.next_chunk(seat, speculate=depth == 0)
+                if task is None:
+                    return
+                goal, chunk = task
+                executor.submit(goal.job, pickle.dumps(chunk), partial(self._post, seat, goal, chunk), seat)
+                self._running[seat] += 1
 
-    def _post(self, goal: Goal, chunk: Chunk, reply: bytes | CsdsimError) -> None:
-        self._replies.put((goal, chunk, reply))
+    def _post(self, seat: int, goal: Goal, chunk: Chunk, reply: bytes | CsdsimError) -> None:
+        self._replies.put((seat, goal, chunk, reply))
 
     def _next_reply(self) -> tuple[Goal, Chunk, Tally] | None:
         try:
-            goal, chunk, reply = self._replies.get(timeout=0.1)
+            seat, goal, chunk, reply = self._replies.get(timeout=0.1)
         except queue.Empty:
             return None
-        self._running -= 1
+        self._running[seat] -= 1
         outcome = pickle.loads(reply) if isinstance(reply, bytes) else reply
         if isinstance(outcome, CsdsimError):
             raise outcome

@@ -73,7 +73,7 @@ class ClusterExecutor:
             self._threads, self._polled = threads, time.monotonic()
         return max(1, self._threads)
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply) -> None:
+    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
         try:
             future = self._client.submit(self._run, self._expected, job, chunk, pure=False)
         except Exception:

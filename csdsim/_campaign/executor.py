@@ -14,6 +14,8 @@ from csdsim._errors import CsdsimError
 Reply = Callable[[bytes | CsdsimError], None]
 """Called once per task, from any thread."""
 
+_Tasks = queue.SimpleQueue[tuple[bytes, bytes, Reply] | None]
+
 _ATTEMPTS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -22,7 +24,8 @@ class Executor(Protocol):
     def capacity(self) -> int:
         """How many tasks can run at once. It raises CsdsimError if the pool is lost."""
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply) -> None: ...
+    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
+        """`seat`, below the capacity, asks that tasks with one number go to one worker."""
 
     def close(self) -> None:
         """Abandon whatever is still running."""
@@ -41,7 +44,7 @@ class LocalExecutor:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._tasks: queue.SimpleQueue[tuple[bytes, bytes, Reply] | None] = queue.SimpleQueue()
+        self._queues: dict[int, _Tasks] = {}
         self._threads: list[threading.Thread] = []
         self._processes: list[subprocess.Popen[bytes]] = []
         self._lock, self._closed = threading.Lock(), False
@@ -49,11 +52,12 @@ class LocalExecutor:
     def capacity(self) -> int:
         return self._workers
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply) -> None:
-        self._tasks.put((job, chunk, reply))
-        if len(self._threads) < self._workers:
-            self._threads.append(threading.Thread(target=self._feed, daemon=True))
+    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
+        if seat not in self._queues:
+            self._queues[seat] = _Tasks()
+            self._threads.append(threading.Thread(target=self._feed, args=(self._queues[seat],), daemon=True))
             self._threads[-1].start()
+        self._queues[seat].put((job, chunk, reply))
 
     def close(self) -> None:
         with self._lock:
@@ -61,14 +65,14 @@ class LocalExecutor:
         for process in self._processes:
             process.kill()
             process.wait()
-        for _ in self._threads:
-            self._tasks.put(None)
+        for tasks in self._queues.values():
+            tasks.put(None)
         for thread in self._threads:
             thread.join()
 
-    def _feed(self) -> None:
+    def _feed(self, tasks: _Tasks) -> None:
         pipes = None
-        while (task := self._tasks.get()) and not self._closed:
+        while (task := tasks.get()) and not self._closed:
             job, chunk, reply = task
             for _ in range(_ATTEMPTS):
                 try:

@@ -9,6 +9,7 @@ import pickle
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 from csdsim._campaign.record import UNFINISHED, Curve, Point, Tally
 from csdsim._experiments.plan import Coordinates, CurvePlan
@@ -64,13 +65,12 @@ class Goal:
     def finished(self) -> bool:
         return self.stop_reason != UNFINISHED
 
-    @property
-    def expected_blocks(self) -> float:
-        """Where the point is likely to end."""
-        target, blocks = self.plan.block_errors, self.tally.blocks
-        if target is None:
-            return self.plan.max_blocks
-        return min(self.plan.max_blocks, max(blocks + 1, math.ceil(blocks * target / (self.errors + 1))))
+    def has_room(self, *, likely: bool) -> bool:
+        """Whether another chunk fits below the cap, or with `likely`, below where the point should end."""
+        limit, target, blocks = self.plan.max_blocks, self.plan.block_errors, self.tally.blocks
+        if likely and target is not None:
+            limit = min(limit, max(blocks + 1, math.ceil(blocks * target / (self.errors + 1))))
+        return self.requested < limit and len(self.waiting) < _MAX_WAITING and not self.finished
 
     def request(self) -> Chunk:
         number, start = divmod(self.requested, self.plan.chunk_blocks)
@@ -94,6 +94,7 @@ class Schedule:
 
     def __init__(self, curves: list[tuple[CurvePlan, Curve]], seed: int) -> None:
         self._lines: deque[deque[Goal]] = deque()
+        self._seats: dict[int, Goal] = {}
         self.total_blocks = 0
         for plan, curve in curves:
             curve.skipped_snr_db = [snr for snr in curve.skipped_snr_db if (snr,) not in plan.points]
@@ -109,14 +110,24 @@ class Schedule:
     def done(self) -> bool:
         return not self._lines
 
-    def next_chunk(self, *, speculate: bool) -> tuple[Goal, Chunk] | None:
-        """A chunk that is likely to be needed, or failing that, with `speculate`, one that may be."""
-        for likely in (True, False) if speculate else (True,):
-            for goal, *_ in self._lines:
-                limit = goal.expected_blocks if likely else goal.plan.max_blocks
-                if goal.requested < limit and len(goal.waiting) < _MAX_WAITING:
-                    return goal, goal.request()
-        return None
+    def next_chunk(self, seat: int, *, speculate: bool) -> tuple[Goal, Chunk] | None:
+        """A chunk for the worker in this seat: one likely to be needed, or with `speculate` any.
+
+        A worker builds a table of designs for each point that it runs. So it keeps to its own
+        point, then takes one that nobody has, and shares one only when none is left.
+        """
+        own, taken = self._seats.get(seat), set(self._seats.values())
+        choices = chain(
+            [own] if own and own.has_room(likely=True) else [],
+            (line[0] for line in self._lines if line[0] not in taken and line[0].has_room(likely=True)),
+            (line[0] for line in self._lines if line[0].has_room(likely=True)),
+            (line[0] for line in self._lines if speculate and line[0].has_room(likely=False)),
+        )
+        goal = next(choices, None)
+        if goal is None:
+            return None
+        self._seats[seat] = goal
+        return goal, goal.request()
 
     def deliver(self, goal: Goal, chunk: Chunk, tally: Tally) -> bool:
         """Count a finished chunk. Return whether it ended its point."""

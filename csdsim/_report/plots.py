@@ -74,7 +74,7 @@ def plot(records: Sequence[tuple[str, Record]], path: Path, iteration: int | Non
 
 
 def _bler(series: list[_Series], title: str, path: Path, only: int | None) -> None:
-    with canvas(path) as figure:
+    with canvas(path, 8, 4.8) as figure:
         axes = figure.subplots()
         lines: dict[tuple[int, Any], None] = {}
         legend, bounded, lowest = [], False, 0.1
@@ -102,7 +102,7 @@ def _bler(series: list[_Series], title: str, path: Path, only: int | None) -> No
                     alpha=1 if line == "-" else 0.45,
                 )
                 lines[iteration, line] = None
-            clean = bler[:, column] == 0
+            clean = np.flatnonzero(bler[:, column] == 0)[:1]  # the rest would repeat the same bound
             axes.plot(
                 snr_db[clean],
                 high[clean, column],
@@ -111,7 +111,7 @@ def _bler(series: list[_Series], title: str, path: Path, only: int | None) -> No
                 markersize=7,
                 color=colour,
             )
-            bounded |= clean.any()
+            bounded |= len(clean) > 0
             lowest = min(lowest, np.where(bler > 0, bler, high)[:, [n - 1 for n in drawn]].min())
             legend.append(entry(each.label, **each.style))
         if len(lines) > 1 or only:
@@ -123,12 +123,14 @@ def _bler(series: list[_Series], title: str, path: Path, only: int | None) -> No
         axes.set(yscale="log", ylim=(lowest / 2, 1.25), xlabel="SNR, $1/N_0$ (dB)", title=title)
         axes.set_ylabel("Block error rate, with 95 % intervals")
         axes.grid(which="minor", color="0.95")
+        axes.locator_params("x", steps=[1, 2, 5, 10])
         offsets = {each.record.snr_minus_ebn0_db for each in series}
         if len(offsets) == 1:
             offset = offsets.pop()
             top = axes.secondary_xaxis(
                 "top", functions=(lambda x: np.subtract(x, offset), lambda x: np.add(x, offset))
             )
+            top.locator_params("x", steps=[1, 2, 5, 10])
             top.set_xlabel("$E_b/N_0$ (dB)")
         add_legend(figure, legend)
 
