@@ -166,6 +166,15 @@ def test_normalising_gives_notice_and_can_be_turned_off():
     np.testing.assert_allclose(matrix * np.sqrt(3), [[1, 1, 1], [1, -1, 1j]])
 
 
+def test_a_profile_can_be_a_range():
+    gains = load(TEXT, "channel={type: isi, profile_db: 0:-10:-20, normalize: false}").channel.gains
+    np.testing.assert_allclose(gains**2, [1, 0.1, 0.01])
+
+
+def test_an_own_grid_that_outlives_an_override_is_pointed_out():
+    assert "map keeps its own grid" in load(TEXT, "demodulators.0.snr_db=3", "snr_db=5").notices[0]
+
+
 def test_missing_labels_tell_demodulators_apart():
     specs = ["map", *({"type": "method-2", "memory": memory} for memory in (1, 2))]
     labels = [entry.label for entry in load_setup(small(demodulators=specs), "run").entries]

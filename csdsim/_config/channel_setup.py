@@ -92,7 +92,12 @@ def _inline(source: Any) -> Array:
         items = items if isinstance(items, list) else [items]
         if not all(isinstance(item, str) for item in items):
             raise ValueError("give a list of numbers such as [0.5, 0.3+0.4i], a list of rows, or a file.")
-        return [parse_complex(cell) for item in items for cell in split_on_spaces(item) or [item]]
+        numbers: list[complex] = []
+        for cell in (cell for item in items for cell in split_on_spaces(item) or [item]):
+            numbers += map(complex, values.matlab_range(cell)) if ":" in cell else [parse_complex(cell)]
+            if len(numbers) > MAX_TAPS:
+                raise ValueError(f"a row passes the limit of {MAX_TAPS} entries.")
+        return numbers
 
     items = source if isinstance(source, list) else [source]
     if all(isinstance(item, str) for item in items):

@@ -166,6 +166,8 @@ def _build_entries(
             continue
         section = config.demodulators[index]
         swept = section if section.snr_db or section.ebn0_db else config
+        if swept is section and {("snr_db",), ("ebn0_db",)} & set(document.overridden):
+            notices.append(f"{labels[index]} keeps its own grid, under demodulators.{index}, despite --set.")
         entries.append(Entry(labels[index], settings, identity, _snr_grid(swept, link, document)))
     return entries
 

@@ -78,7 +78,7 @@ def grid(value: Any, low: float, high: float) -> list[float]:
             points += _range_of_mapping(item)
         elif isinstance(item, str):
             for word in re.split(r",\s+|\s+", re.sub(r"\s*:\s*", ":", item.strip()[:20_000])):
-                points += _matlab_range(word) if ":" in word else [_decimal(word)]
+                points += matlab_range(word) if ":" in word else [_decimal(word)]
                 _check_size(len(points))
         else:
             raise ValueError(f"{shown(item)} is not a number or a range such as 8:0.5:12.")
@@ -103,7 +103,7 @@ def _range_of_mapping(item: dict[str, Any]) -> list[Decimal]:
     return _range(*(_decimal(item[key]) for key in keys))
 
 
-def _matlab_range(word: str) -> list[Decimal]:
+def matlab_range(word: str) -> list[Decimal]:
     parts = [_decimal(part) for part in word.split(":")]
     if len(parts) > 3:
         raise ValueError(f"{shown(word)} is not a range. Write start:step:stop.")
