@@ -159,6 +159,6 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")
     tune_process()
-    print(f"{_processor()}, {instruction_set()}; medians of {ROUNDS} interleaved rounds")
+    print(f"{_processor()}, {instruction_set()}; medians of interleaved rounds")
     for section in sys.argv[1:] or sections:
         sections[section]()
