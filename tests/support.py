@@ -132,4 +132,5 @@ def wait_until(condition, seconds=90):
 
 
 def saved_blocks(path):
-    return int(csdsim.load(path).table()["blocks"].sum()) if Path(path).exists() else 0
+    table = csdsim.load(path).table() if Path(path).exists() else {"blocks": 0}
+    return int(np.sum(table["channels" if "channels" in table else "blocks"]))

@@ -219,7 +219,7 @@ def killed_and_resumed(kind, config, kills, longest_wait):
     partial = saved_blocks("broken.h5")
     resumed = RUNNERS[kind](config, output="broken.h5")
     assert_same(resumed, RUNNERS[kind](config))
-    return landed, partial / resumed.table()["blocks"].sum()
+    return landed, partial / saved_blocks("broken.h5")
 
 
 def test_a_run_killed_in_the_middle_resumes_exactly():
@@ -233,12 +233,14 @@ def test_a_run_killed_in_the_middle_resumes_exactly():
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("kind", ["run", "exit"])
+@pytest.mark.parametrize("kind", RUNNERS)
 def test_twenty_kills(kind):
     limits = {
         "stop": {"max_blocks": 600_000, "block_errors": 100_000},
         "exit": small()["exit"] | {"blocks": 150_000},
     }
+    if kind == "gmi":
+        limits |= {"channel": FADING, "gmi": {"feedback": [0, 0.5], "channels": 3_000_000}}
     landed, progress = killed_and_resumed(kind, write_config(**limits), 20, 4.5)
     print(f"\n{landed} kills landed, and {progress:.0%} of the work was done between them")
     assert landed == 20 and progress > 0
