@@ -20,15 +20,20 @@ from csdsim._kernels import instruction_set
 ROUNDS = 5
 
 
-def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: float, bits: int) -> None:
-    """Run the sides in turn, ROUNDS times, and report each median against the first side's."""
+def take_turns(sides: dict[str, w.Workload]) -> dict[str, tuple[peers.Sample, ...]]:
+    """Each side's samples from ROUNDS rounds, in which the sides alternate."""
     rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
+    return dict(zip(sides, zip(*rounds, strict=True), strict=True))
+
+
+def compare(title: str, sides: dict[str, w.Workload], unit: str, per_block: float, bits: int) -> None:
+    """Report each side's median against the first side's."""
     print(
         f"\n| {title} | {unit} | Speed ratio | Time ratio | Blocks | BLER | BER "
         f"|\n|---|--:|--:|--:|--:|--:|--:|"
     )
     base = None
-    for name, samples in zip(sides, zip(*rounds, strict=True), strict=True):
+    for name, samples in take_turns(sides).items():
         rate = statistics.median(s.blocks * per_block / s.seconds for s in samples)
         base = base or rate
         blocks = sum(s.blocks for s in samples)
@@ -109,10 +114,9 @@ def scaling() -> None:
 
 
 def _print_times(sides: dict[str, w.Workload]) -> None:
-    rounds = [[side(seed) for side in sides.values()] for seed in range(1, ROUNDS + 1)]
     times = [
         statistics.median(1e3 * s.seconds / s.blocks for s in samples)
-        for samples in zip(*rounds, strict=True)
+        for samples in take_turns(sides).values()
     ]
     for name, each in zip(sides, times, strict=True):
         print(f"| {name} | {each:.3g} | {each / times[0]:.3g} |", flush=True)

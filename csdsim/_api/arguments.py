@@ -12,7 +12,7 @@ from csdsim._arrays import Array
 from csdsim._channels import NAMED_TAPS, Channel
 from csdsim._checks import as_numbers
 from csdsim._config import values
-from csdsim._config.demodulator_setup import build_settings, check_rank, check_trellis, idle_options
+from csdsim._config.demodulator_setup import build_settings, idle_options
 from csdsim._config.document import open_document
 from csdsim._config.schema import DemodulatorSection, KeyProblem, validate
 from csdsim._errors import InputError
@@ -72,10 +72,7 @@ def as_settings(
     document = open_document({"demodulator": spec})
     section = validate(document, DemodulatorSection, "demodulator")
     try:
-        settings, _ = build_settings(section, channel, Path())
-        check_rank(settings, channel, modulation is not None and modulation.is_real)
-        if modulation is not None:
-            check_trellis(settings, channel, modulation, symbols)
+        settings, _ = build_settings(section, channel, Path(), modulation, symbols)
         for key in sorted(section.model_fields_set & {"feedback", "freeze_above", "snr_db", "ebn0_db"}):
             raise KeyProblem(key, "this key applies to a whole run, not to one call. Remove it.")
     except KeyProblem as problem:

@@ -72,6 +72,14 @@ class Record:
         estimates = estimate(curve.role, total.blocks, total.sums, self.payload_bits)
         return {"blocks": np.array(total.blocks), **total.sums, **estimates}
 
+    def columns(self, curve: Curve, *names: str) -> tuple[Array, ...]:
+        """The points' coordinates, then each named figure, with the points on the first axis."""
+        points = curve.sorted_points()
+        figures = [self.figures(curve, point) for _, point in points]
+        return np.array([at for at, _ in points]), *(
+            np.array([each[name] for each in figures]) for name in names
+        )
+
     def ebn0_db(self, snr_db: float) -> float:
         return round(snr_db - self.snr_minus_ebn0_db, 7) + 0.0
 

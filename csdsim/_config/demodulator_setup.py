@@ -14,9 +14,12 @@ from csdsim._trellis_size import MEMORY_LIMIT
 
 
 def build_settings(
-    section: DemodulatorSection, channel: Channel, folder: Path
+    section: DemodulatorSection, channel: Channel, folder: Path, modulation: Modulation | None, symbols: int
 ) -> tuple[Settings, dict[str, Any]]:
-    """The settings, and the keys that define this demodulator with their defaults filled in."""
+    """The settings, and the keys that define this demodulator with their defaults filled in.
+
+    With no modulation the inputs are Gaussian, and there is no trellis to check.
+    """
     identity: dict[str, Any] = {"type": section.type}
     if section.type in METHODS:
         method = METHODS[section.type]
@@ -44,6 +47,9 @@ def build_settings(
         best_order=section.ordering == "best",
         freeze_above=section.freeze_above,
     )
+    _check_rank(settings, channel, modulation is not None and modulation.is_real)
+    if modulation is not None:
+        _check_trellis(settings, channel, modulation, symbols)
     identity |= {
         "memory": memory if method.memory == "chosen" else None,
         "ic_gap": ic_gap,
@@ -105,7 +111,7 @@ def _check_against_channel(section: DemodulatorSection, memory: int, channel: Ch
         )
 
 
-def check_rank(settings: Settings, channel: Channel, real_symbols: bool) -> None:
+def _check_rank(settings: Settings, channel: Channel, real_symbols: bool) -> None:
     if settings.method.needs_full_rank and (defect := channel.rank_defect(real_symbols)):
         raise KeyProblem(
             "type",
@@ -113,7 +119,7 @@ def check_rank(settings: Settings, channel: Channel, real_symbols: bool) -> None
         )
 
 
-def check_trellis(settings: Settings, channel: Channel, modulation: Modulation, symbols: int) -> None:
+def _check_trellis(settings: Settings, channel: Channel, modulation: Modulation, symbols: int) -> None:
     def fits(memory: int) -> bool:
         return make_bcjr(channel, modulation, memory, symbols).working_bytes <= MEMORY_LIMIT
 

@@ -14,7 +14,7 @@ from csdsim._codes.base import Code, Uncoded
 from csdsim._codes.convolutional import ConvolutionalCode
 from csdsim._codes.turbo import TurboCode
 from csdsim._config.channel_setup import build_channel
-from csdsim._config.demodulator_setup import build_settings, check_rank, check_trellis, idle_options
+from csdsim._config.demodulator_setup import build_settings, idle_options
 from csdsim._config.document import Document, open_document
 from csdsim._config.schema import CODE_KEYS, Config, KeyProblem, SweptSection, validate
 from csdsim._errors import InputError
@@ -140,13 +140,11 @@ def _build_link(config: Config, channel: Channel, document: Document) -> tuple[L
 def _build_entries(
     kind: Kind, config: Config, channel: Channel, link: Link | None, document: Document, notices: list[str]
 ) -> list[Entry]:
+    modulation, symbols = (link.modulation, link.symbols) if link else (None, 0)
     built = {}
     for index, section in enumerate(config.demodulators):
         try:
-            settings, identity = build_settings(section, channel, document.folder)
-            check_rank(settings, channel, link is not None and link.modulation.is_real)
-            if link is not None:
-                check_trellis(settings, channel, link.modulation, link.symbols)
+            settings, identity = build_settings(section, channel, document.folder, modulation, symbols)
         except KeyProblem as problem:
             raise document.error(("demodulators", index, problem.key), str(problem)) from None
         for key, reason in idle_options(section, settings):

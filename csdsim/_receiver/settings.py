@@ -13,15 +13,15 @@ from csdsim._receiver.bcjr import Bcjr
 class Settings:
     method: Method
     memory: int
-    ic_gap: int | None = None
-    shape_a: bool = False
-    half_length: int | None = None
-    passes: int | None = None
+    ic_gap: int | None
+    shape_a: bool
+    half_length: int | None
+    passes: int | None
     """Set for expectation propagation alone."""
-    step: float = 1.0
-    posterior_feedback: bool = False
-    best_order: bool = False
-    freeze_above: float | None = None
+    step: float
+    posterior_feedback: bool
+    best_order: bool
+    freeze_above: float | None
 
     def tuning(
         self, channel: Channel, *, real_symbols: bool = False, tolerance: float = Tuning.tolerance

@@ -54,8 +54,6 @@ def entry(label: str, **style: Any) -> LegendEntry:
 
 def add_legend(figure: Figure, entries: Sequence[LegendEntry]) -> None:
     """Labels are set afterwards, as plain text: matplotlib would act on a $ or a leading _."""
-    if not entries:
-        return
     legend = figure.legend(
         [handle for handle, _ in entries], ["-"] * len(entries), loc="outside right center"
     )

@@ -29,14 +29,7 @@ class _Series:
     style: Style
 
     def columns(self, *names: str) -> tuple[Array, ...]:
-        return _columns(self.record, self.curve, *names)
-
-
-def _columns(record: Record, curve: Curve, *names: str) -> tuple[Array, ...]:
-    """The points' coordinates, then each named figure, with the points on the first axis."""
-    points = curve.sorted_points()
-    figures = [record.figures(curve, point) for _, point in points]
-    return np.array([at for at, _ in points]), *(np.array([each[name] for each in figures]) for name in names)
+        return self.record.columns(self.curve, *names)
 
 
 def plot(records: Sequence[tuple[str, Record]], path: Path, iteration: int | None = None) -> None:
@@ -160,7 +153,7 @@ def _exit_series(axes: Axes, each: _Series, snr_db: float) -> dict[str, LegendEn
     extras = {}
     decoder = each.record.find("decoder", "decoder")
     if decoder and decoder.points:
-        at, i_e = _columns(each.record, decoder, "i_e")
+        at, i_e = each.record.columns(decoder, "i_e")
         style: Style = {"color": "0.35", "linewidth": 1.8}
         axes.plot(i_e, at[:, 0], **style)
         extras["decoder"] = entry("decoder", **style)

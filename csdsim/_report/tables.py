@@ -143,13 +143,8 @@ def crossing_table(record: Record, target: float) -> Table:
 
 
 def _needs(record: Record, curve: Curve, target: float) -> list[Estimate]:
-    points = curve.sorted_points()
-    snr_db = np.array([at[0] for at, _ in points])
-    figures = [record.figures(curve, point) for _, point in points]
-    bler, low, high = (
-        np.array([each[name] for each in figures]).T for name in ("bler", "bler_low", "bler_high")
-    )
-    return [required_snr(snr_db, *curves, target) for curves in zip(bler, low, high, strict=True)]
+    at, bler, low, high = record.columns(curve, "bler", "bler_low", "bler_high")
+    return [required_snr(at[:, 0], *curves, target) for curves in zip(bler.T, low.T, high.T, strict=True)]
 
 
 def caveats(record: Record) -> list[str]:
