@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+TOOLS := $(VENV)/.tools
 CSDSIM := $(BIN)/csdsim
 # Extra arguments for csdsim, such as ARGS="--workers 4".
 ARGS ?=
@@ -17,30 +18,37 @@ FIGURES := fig5 fig6 fig7 fig8 fig9 fig10 fig11 fig12
 run: $(READY)
 	$(CSDSIM) run configs/proakis_c.yaml $(ARGS)
 
-setup: $(READY)
+setup: $(TOOLS)
 
 $(READY): pyproject.toml
 	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"csdsim needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet meson-python ninja Cython
-	@echo "Installing the dependencies and compiling the kernels, which takes a few minutes once."
-	$(BIN)/pip install --quiet --no-build-isolation --editable '.[dev]'
+	@echo "Installing the dependencies and compiling the kernels, which takes about a minute once."
+	$(BIN)/pip install --quiet --no-build-isolation --editable .
 	touch $@
 
-test: $(READY)
+# The `dev` extra, by name: asking for '.[dev]' would build CommPy without its own build tools.
+$(TOOLS): $(READY)
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["dev"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --use-pep517 --requirement $@.txt
+	touch $@
+
+test: $(TOOLS)
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-validate: $(READY)
+validate: $(TOOLS)
 	$(BIN)/pytest -m validate -v -s
 
-lint: $(READY)
+lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint ext/*.pyx
+	$(BIN)/cython-lint ext/bindings/*.p*
 	$(BIN)/mypy
 
-bench: $(READY)
+bench: $(TOOLS)
 	$(BIN)/python benchmarks/bench.py $(ARGS)
 
 profile: $(READY)

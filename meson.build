@@ -4,12 +4,31 @@ project('csdsim', 'cpp', 'cython',
 )
 
 py = import('python').find_installation(pure: false)
-fs = import('fs')
 
-checks = get_option('bounds_checks').to_string('True', 'False')
-cython_args = ['-X', 'boundscheck=@0@,initializedcheck=@0@,wraparound=False,cdivision=True'.format(checks)]
+# Each is ext/NAME.cpp, compiled once per instruction set.
+families = [
+  'branches',
+  'convolutional',
+  'gaussian',
+  'matrices',
+  'matrix_design',
+  'rows',
+  'turbo',
+  'ungerboeck',
+]
+
+# The bindings only pass pointers along, so optimising them would buy nothing.
+bindings = static_library('bindings', 'ext/bindings/kernels.pyx',
+  cython_args: ['--module-name', 'kernels', '-X', 'binding=False,auto_pickle=False'],
+  dependencies: py.dependency(),
+  include_directories: 'ext',
+  override_options: ['optimization=0'],
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+
 # Vectors wider than a register never cross a module boundary, so their calling convention is moot.
-cpp_args = ['-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi', '-DCYTHON_CCOMPLEX=0']
+cpp_args = ['-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi']
 
 # Each instruction set is a module of its own, so that no inline function can leak between them.
 instruction_sets = {'baseline': ['-DVECTOR_BYTES=16']}
@@ -20,22 +39,20 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
+sources = ['ext/bindings/entry.cpp']
+foreach family : families
+  sources += 'ext/' + family + '.cpp'
+endforeach
+
 foreach name, flags : instruction_sets
-  py.extension_module('_' + name, fs.copyfile('ext/kernels.pyx', '_' + name + '.pyx'),
-    cpp_args: cpp_args + flags,
-    cython_args: cython_args,
-    include_directories: 'ext',
+  py.extension_module('_' + name, sources,
+    cpp_args: cpp_args + flags + ['-DMODULE_INIT=PyInit__' + name],
+    link_with: bindings,
+    gnu_symbol_visibility: 'hidden',
     install: true,
     subdir: 'csdsim/_kernels',
   )
 endforeach
-
-py.extension_module('scalar', 'ext/scalar.pyx',
-  cpp_args: cpp_args,
-  cython_args: cython_args,
-  install: true,
-  subdir: 'csdsim/_kernels',
-)
 
 install_subdir('csdsim', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
   exclude_directories: ['__pycache__'])

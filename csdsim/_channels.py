@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csdsim._arrays import Array
-from csdsim._kernels import scalar
+from csdsim._kernels import kernels
 
 NAMED_TAPS = {
     "proakis-a": (0.04, -0.05, 0.07, -0.21, -0.5, 0.72, 0.36, 0.0, 0.21, 0.03, 0.07),
@@ -107,5 +107,4 @@ class MimoChannel(Channel):
 def add_filtered(signal: Array, taps: Array, skip: int, out: Array) -> None:
     """Add each row's convolution with its taps, less its first `skip` samples, to `out`."""
     taps = np.broadcast_to(taps, (len(signal), taps.shape[1])).copy()
-    signal = np.ascontiguousarray(signal, out.dtype).view(taps.dtype)
-    scalar.add_filtered(signal, taps, out.itemsize // taps.itemsize, skip, out.view(taps.dtype))
+    kernels().add_filtered(np.ascontiguousarray(signal, out.dtype), taps, skip, out)

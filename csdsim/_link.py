@@ -11,7 +11,7 @@ from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels import Channel
 from csdsim._codes.base import Code
 from csdsim._design.operators import select
-from csdsim._kernels import scalar, vectorised
+from csdsim._kernels import kernels
 from csdsim._modulation import Modulation
 from csdsim._receiver.demodulator import Demodulator
 
@@ -41,12 +41,12 @@ class Chunk:
         return np.random.Generator(np.random.SFC64(key))
 
     def words(self, stream: Stream, count: int) -> Array:
-        """(blocks, count) random uint32."""
-        return self._raw(stream, count).view(np.uint32)[:, :count]
+        """(blocks, count) random uint32, and one more column if count is odd."""
+        return self._raw(stream, count).view(np.uint32)
 
     def normals(self, stream: Stream, count: int, deviation: float = 1.0) -> Array:
         """(blocks, count) normal float64."""
-        return np.asarray(vectorised().normals(self._raw(stream, count), count, deviation))
+        return np.asarray(kernels().normals(self._raw(stream, count), count, deviation))
 
     def _raw(self, stream: Stream, halves: int) -> Array:
         return self.rng(stream).bit_generator.random_raw((self.stop, (halves + 1) // 2))[self.start :]
@@ -115,16 +115,16 @@ class Link:
         """Random payloads, their codewords, and padding."""
         size = self.code.payload_bits
         total = size + self.symbols * self.modulation.bits - self.code.coded_bits
-        words = np.ascontiguousarray(chunk.words(Stream.PAYLOAD, -(-total // 32)))
+        words = chunk.words(Stream.PAYLOAD, -(-total // 32))
         bits = np.unpackbits(words.view(np.uint8), axis=1, count=total)
         payload = np.ascontiguousarray(bits[:, :size])
         return payload, self.code._encode(payload), bits[:, size:]
 
     def transmit(self, chunk: Chunk, n0: float) -> Transmission:
         payload, coded, padding = self.encode(chunk)
-        order = scalar.permutations(chunk.words(Stream.INTERLEAVER, coded.shape[1]))
+        order = kernels().permutations(chunk.words(Stream.INTERLEAVER, coded.shape[1]), coded.shape[1])
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)
-        scalar.gather(coded, order, np.arange(len(coded)), sent)
+        kernels().gather(coded, order, np.arange(len(coded)), sent)
         sent[:, coded.shape[1] :] = padding
         H = chunk.coefficients(self.channel)
         # No receiver of a real signal looks at the noise's imaginary part.
@@ -143,7 +143,7 @@ class Link:
         priors = feedback = None
         for remaining in reversed(range(self.global_iterations)):
             extrinsic = reception.demodulate(priors, feedback)
-            demodulated = scalar.scatter(extrinsic, tx.order, blocks)
+            demodulated = kernels().scatter(extrinsic, tx.order, blocks)
             decoded = self.code._decode(demodulated, soft=trace or remaining > 0, may_stop=not trace)
             yield Iteration(blocks, demodulated, decoded.extrinsic, decoded.bits, reception.unconverged)
             if not remaining:
@@ -156,5 +156,5 @@ class Link:
                 blocks, returned, extrinsic = blocks[going], returned[going], extrinsic[going]
                 reception.keep(going)
             priors = np.zeros_like(extrinsic)  # nothing is ever known of the padding
-            scalar.gather(returned, tx.order, blocks, priors)
+            kernels().gather(returned, tx.order, blocks, priors)
             feedback = priors + extrinsic if demodulator.settings.posterior_feedback else None

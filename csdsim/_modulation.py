@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
-from csdsim._kernels import scalar
+from csdsim._kernels import kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,7 @@ class Modulation:
 
     def modulate(self, bits: Bits) -> Array:
         """(blocks, symbols * bits) to (blocks, symbols)."""
-        symbols = np.empty((len(bits), bits.shape[1] // self.bits), self.points.dtype)
-        scalar.map_symbols(bits, self.points, symbols)
-        return symbols
+        return np.asarray(kernels().map_symbols(bits, self.points))
 
     def soft_symbols(self, llrs: Llrs) -> tuple[Array, Array]:
         """Each symbol's mean and variance, (blocks, symbols), for independent bits.

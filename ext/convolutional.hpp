@@ -1,7 +1,7 @@
-// Exact BCJR decoding of a terminated feed-forward convolutional code of rate 1/n.
+// Convolutional codes.
 #pragma once
 
-#include "trellis.hpp"
+#include "index.hpp"
 
 namespace csdsim {
 
@@ -15,58 +15,6 @@ struct ConvolutionalJob {
     uint8_t* decisions;     // [blocks][steps]
 };
 
-// OUTPUTS fixes n at compile time, which unrolls the common rates. 0 reads it from the job.
-template <int OUTPUTS>
-void decode_convolutional_at_rate(const ConvolutionalJob& job) {
-    const int n = OUTPUTS ? OUTPUTS : job.outputs, labels = 1 << n;
-    const Index states = Index(1) << job.memory, size = job.steps * n;
-    Trellis<2> trellis(states, job.steps, job.segment);
-    Buffer<Floats> llrs(size), mass(labels);
-    Buffer<Wide> weight(labels);
-    const Wide equal[2] = {Wide::one(), Wide::one()};
-    const Wide unreachable = {splat(1), Ints{} - (1 << 28)};
-    const int32_t* label = job.labels;
-
-    for (Index first = 0; first < job.blocks; first += LANES) {
-        const LaneRows<const float> input(job.llrs, size, first, job.blocks);
-        const LaneRows<float> extrinsic(job.extrinsic, size, first, job.blocks);
-        const LaneRows<uint8_t> decisions(job.decisions, job.steps, first, job.blocks);
-        for (Index i = 0; i < size; ++i) llrs[i] = clip(input.load<Floats>(i), -LLR_CLIP, LLR_CLIP);
-        for (Index s = 0; s < states; ++s) trellis.alpha[s] = s ? unreachable : Wide::one();
-        trellis.sweep(
-            [&](Index k, Floats* kept) {
-                weight[0] = Wide::one();
-                UNROLL for (int bit = 0; bit < n; ++bit) {
-                    const Wide one_over_zero = Wide{exp(-llrs[k * n + n - 1 - bit]), Ints{}}.normalised();
-                    UNROLL for (int lower = 0; lower < 1 << bit; ++lower)
-                        weight[(1 << bit) + lower] = weight[lower] * one_over_zero;
-                }
-                trellis.merge([&](Index b) { return weight[label[b]]; }, equal, kept);
-            },
-            [&] {
-                for (Index s = 0; s < states; ++s) trellis.posterior[s] = splat(s == 0);
-            },
-            [&](Index k, const Floats* kept) {
-                Floats input_bit[2];
-                UNROLL for (int l = 0; l < labels; ++l) mass[l] = Floats{};
-                trellis.unmerge(kept, input_bit, [&](Index b, Floats p) { mass[label[b]] += p; });
-                decisions.store(k, (input_bit[1] > input_bit[0]) & 1);
-                UNROLL for (int bit = 0; bit < n; ++bit) {
-                    const Floats llr = bit_llr(mass, labels, labels / 2 >> bit) - llrs[k * n + bit];
-                    extrinsic.store(k * n + bit, clip(llr, -LLR_CLIP, LLR_CLIP));
-                }
-            });
-    }
-}
-
-inline void decode_convolutional(const ConvolutionalJob& job) {
-    FlushDenormals flush;
-    if (job.outputs == 2)
-        decode_convolutional_at_rate<2>(job);
-    else if (job.outputs == 3)
-        decode_convolutional_at_rate<3>(job);
-    else
-        decode_convolutional_at_rate<0>(job);
-}
+void decode_convolutional(const ConvolutionalJob& job);
 
 }  // namespace csdsim

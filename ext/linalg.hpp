@@ -1,8 +1,6 @@
 // Small complex matrices in double precision, one in each lane.
 #pragma once
 
-#include <cmath>
-
 #include "simd.hpp"
 
 namespace csdsim {
@@ -110,37 +108,6 @@ inline void invert(Matrix& factors, Matrix& inverse) {
             inverse(j, i) = sum.conj();
             inverse(i, j) = sum;
         }
-}
-
-// Whether each of `count` Hermitian matrices is positive definite: no pivot may need its floor.
-inline void is_positive(const double* matrices, uint8_t* positive, Index count, Index size) {
-    Matrix factors(size);
-    for (Index first = 0; first < count; first += MATRIX_LANES) {
-        for (int lane = 0; lane < MATRIX_LANES; ++lane)
-            factors.load(lane, matrices + smaller(first + lane, count - 1) * 2 * size * size);
-        factorise(factors);
-        for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane) {
-            const double* matrix = matrices + (first + lane) * 2 * size * size;
-            bool holds = true;
-            for (Index k = 0; k < size; ++k)
-                holds &= factors(k, k).re[lane] > 1e-14 * std::abs(matrix[2 * k * (size + 1)]) + 1e-149;
-            positive[first + lane] = holds;
-        }
-    }
-}
-
-// Inverts `count` Hermitian positive definite matrices, given as [count][size][size] complex.
-inline void invert_hermitian(const double* matrices, double* inverses, Index count, Index size) {
-    Matrix factors(size), inverse(size);
-    const Index doubles = 2 * size * size;
-    for (Index first = 0; first < count; first += MATRIX_LANES) {
-        for (int lane = 0; lane < MATRIX_LANES; ++lane)
-            factors.load(lane, matrices + smaller(first + lane, count - 1) * doubles);
-        factorise(factors);
-        invert(factors, inverse);
-        for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane)
-            inverse.store(lane, inverses + (first + lane) * doubles);
-    }
 }
 
 }  // namespace csdsim

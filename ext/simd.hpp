@@ -2,23 +2,22 @@
 // reads as scalar code. The build sets VECTOR_BYTES once per instruction set.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
 #include <cstring>
 #include <new>
+
+#include "index.hpp"
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+#define NEVER_INLINE __attribute__((noinline))
 #define PRAGMA(text) _Pragma(#text)
 #define UNROLL_BY(count) PRAGMA(GCC unroll count)
 #define UNROLL UNROLL_BY(4)
 
 namespace csdsim {
-
-using Index = std::ptrdiff_t;
 
 constexpr int LANES = VECTOR_BYTES / sizeof(float);
 constexpr double LOG2_E = 1.4426950408889634;

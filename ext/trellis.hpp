@@ -9,20 +9,26 @@
 // the oldest symbol j.
 #pragma once
 
-#include <algorithm>
 #include <utility>
 
 #include "wide.hpp"
 
 namespace csdsim {
 
-template <int M>
+constexpr int MAX_ALPHABET = 256;
+
+// FIXED is M, which unrolls the loops over a small alphabet. 0 leaves M to run time.
+template <int FIXED>
 class Trellis {
 public:
+    static constexpr int ROOM = FIXED ? FIXED : MAX_ALPHABET;
+    ALWAYS_INLINE int alphabet() const { return FIXED ? FIXED : alphabet_; }
+
     // Only `segment` steps of branch probabilities are held at once. Longer runs are recomputed
     // from alpha, which is saved at the start of each segment.
-    Trellis(Index states, Index steps, Index segment)
-        : states_(states),
+    Trellis(int M, Index states, Index steps, Index segment)
+        : alphabet_(M),
+          states_(states),
           steps_(steps),
           segment_(larger<Index>(1, smaller(segment, steps))),
           alpha_store_(2 * states),
@@ -36,6 +42,7 @@ public:
 
     // A step while the register fills: `count` states become count * M, and none merge.
     ALWAYS_INLINE void expand(Index count, const Wide* branch, const Wide* symbol) {
+        const int M = alphabet();
         const Wide* __restrict from = alpha;
         Wide* __restrict to = next_alpha_;
         for (Index s = 0; s < count; ++s)
@@ -47,6 +54,7 @@ public:
     // A full step. Its weight is branch(b) * symbol[newest symbol].
     template <class Branch>
     ALWAYS_INLINE void merge(Branch branch, const Wide* symbol, Floats* __restrict kept) {
+        const int M = alphabet();
         const Wide* __restrict from = alpha;
         Wide* __restrict to = next_alpha_;
         const Index groups = states_ / M;
@@ -54,8 +62,8 @@ public:
         for (Index group = 0; group < groups; ++group) {
             UNROLL for (int x = 0; x < M; ++x) {
                 const Index s = group * M + x;
-                Wide path[M];
-                Floats share[M];
+                Wide path[ROOM];
+                Floats share[ROOM];
                 UNROLL for (int j = 0; j < M; ++j) path[j] = from[group + j * groups] * branch(s * M + j);
                 Ints top = path[0].exponent;
                 UNROLL for (int j = 1; j < M; ++j) top = larger(top, path[j].exponent);
@@ -76,11 +84,13 @@ public:
     template <class Visit>
     ALWAYS_INLINE void turn_back(const Wide* branch, const Wide* symbol, Ints& top, Floats* marginal,
                                  Visit visit) {
+        const int M = alphabet();
         const Wide* __restrict from = alpha;
         Floats* __restrict to = posterior;
         Wide* __restrict scales = next_alpha_;
         const Index groups = states_ / M;
-        Floats sums[M] = {};
+        Floats sums[ROOM];
+        UNROLL for (int x = 0; x < M; ++x) sums[x] = Floats{};
         for (Index group = 0; group < groups; ++group) {
             const Wide* into = branch + group * M * M;
             const Wide earlier = {splat(1), top};
@@ -92,7 +102,8 @@ public:
             }
             scales[group] = {splat(1), top};
             const Floats shrink = earlier.relative_to(top);
-            Floats before[M] = {};
+            Floats before[ROOM];
+            UNROLL for (int j = 0; j < M; ++j) before[j] = Floats{};
             UNROLL for (int x = 0; x < M; ++x) {
                 const Ints level = top - symbol[x].exponent;
                 Floats sum = {};
@@ -116,12 +127,14 @@ public:
     // Undoes merge(). Gives the newest symbol's posterior, and each branch's to visit(b, p).
     template <class Visit>
     ALWAYS_INLINE void unmerge(const Floats* __restrict kept, Floats* __restrict marginal, Visit visit) {
+        const int M = alphabet();
         const Floats* __restrict from = posterior;
         Floats* __restrict to = next_posterior_;
         const Index groups = states_ / M;
         UNROLL for (int x = 0; x < M; ++x) marginal[x] = Floats{};
         for (Index group = 0; group < groups; ++group) {
-            Floats before[M] = {};
+            Floats before[ROOM];
+            UNROLL for (int j = 0; j < M; ++j) before[j] = Floats{};
             UNROLL for (int x = 0; x < M; ++x) {
                 const Index s = group * M + x;
                 marginal[x] += from[s];
@@ -139,6 +152,7 @@ public:
     // Undoes expand(), with the same outputs as unmerge().
     template <class Visit>
     ALWAYS_INLINE void unexpand(Index count, Floats* __restrict marginal, Visit visit) {
+        const int M = alphabet();
         UNROLL for (int x = 0; x < M; ++x) marginal[x] = Floats{};
         for (Index s = 0; s < count; ++s) {
             Floats before = {};
@@ -155,13 +169,13 @@ public:
     // Calls forward(k, kept) for each full step, then end(), then backward(k, kept) in reverse.
     template <class Forward, class End, class Backward>
     ALWAYS_INLINE void sweep(Forward forward, End end, Backward backward) {
-        const Index segments = (steps_ + segment_ - 1) / segment_, branches = states_ * M;
+        const Index segments = (steps_ + segment_ - 1) / segment_, branches = states_ * alphabet();
         if (segments == 0) end();
         // Segments 0, 1, ..., last, then back down to 0.
         for (Index turn = 0; turn < 2 * segments - 1; ++turn) {
             const Index last = segments - 1, part = turn <= last ? turn : 2 * last - turn;
-            if (turn < last) std::copy_n(alpha, states_, saved_ + part * states_);
-            if (turn > last) std::copy_n(saved_ + part * states_, states_, alpha);
+            if (turn < last) std::memcpy(saved_ + part * states_, alpha, states_ * sizeof(Wide));
+            if (turn > last) std::memcpy(alpha, saved_ + part * states_, states_ * sizeof(Wide));
             const Index first = part * segment_, stop = smaller(first + segment_, steps_);
             for (Index k = first; k < stop; ++k) forward(k, kept_ + (k - first) * branches);
             if (turn == last) end();
@@ -171,6 +185,7 @@ public:
     }
 
 private:
+    const int alphabet_;
     const Index states_, steps_, segment_;
     Buffer<Wide> alpha_store_;
     Buffer<Floats> posterior_store_;
@@ -189,7 +204,10 @@ private:
 // The a posteriori LLR of one bit of a label, from the posterior of each label.
 ALWAYS_INLINE Floats bit_llr(const Floats* posterior, int labels, int mask) {
     Floats zero = {}, one = {};
-    UNROLL for (int label = 0; label < labels; ++label) (label & mask ? one : zero) += posterior[label];
+    for (int i = 0; i < labels / 2; ++i) {
+        const int label = i + (i & -mask);  // i, with a 0 put in at the mask
+        zero += posterior[label], one += posterior[label + mask];
+    }
     return log_ratio(zero, one);
 }
 

@@ -7,6 +7,12 @@ from support import bits_of, vectors
 from csdsim import ConvolutionalCode, InputError
 
 CODES = [[7, 5], [13, 15], [133, 171], [13, 15, 17], [3, 7], [25, 27, 33, 37], [2, 3]]
+LARGE = [
+    [561, 753],
+    [10533, 17661],
+    [7, 5, 3, 1, 6, 4, 2, 7],
+    [10533, 17661, 10675, 15, 1, 7777, 10001, 12345],
+]
 
 
 def test_encoder_vectors():
@@ -29,7 +35,7 @@ def test_encoder_matches_commpy(rng, generators):
     )
 
 
-@pytest.mark.parametrize("generators", CODES)
+@pytest.mark.parametrize("generators", CODES + LARGE)
 @pytest.mark.parametrize("spread", [0.5, 3, 12])
 def test_decoder_matches_brute_force(every_instruction_set, rng, generators, spread):
     code, messages = ConvolutionalCode(generators, 8), oracles.all_words(8)
@@ -53,3 +59,10 @@ def test_recomputed_segments_change_nothing(rng, monkeypatch):
 def test_bad_generators_are_refused(generators):
     with pytest.raises(InputError, match="generators"):
         ConvolutionalCode(generators, 10)
+
+
+@pytest.mark.parametrize("generators", LARGE)
+def test_codes_too_large_for_commpy_are_polynomial_products(rng, generators):
+    message, width = rng.integers(0, 2, 40), max(int(str(g), 8) for g in generators).bit_length()
+    products = [np.convolve(message, bits_of(f"{int(str(g), 8):0{width}b}")) % 2 for g in generators]
+    assert np.array_equal(ConvolutionalCode(generators, 40).encode(message), np.transpose(products).ravel())

@@ -8,10 +8,10 @@ import pytest
 from support import Z_LIMIT, complex_normal
 
 import csdsim
-from csdsim import _kernels
 from csdsim._design.isi_search import IsiObjective
 from csdsim._design.optimised import canceller_shape
 from csdsim._design.ordering import best_order
+from csdsim._kernels import kernels
 from csdsim._receiver.observation import matrix_information
 
 K = 6
@@ -207,7 +207,7 @@ def test_matrix_gradient_matches_finite_differences(every_instruction_set, draw,
     F, step = (np.where(LAG == 0, abs(a) + 1, a) * band for a in complex_normal(rng, 2, K, K))
     free = canceller_shape(K, memory, forney=forney, ic_gap=1, shape_a=False).astype(np.uint8)
     points = np.array([F, F + 1e-6 * step, F - 1e-6 * step])
-    _, _, gmi, gradient, converged = _kernels.vectorised().design_matrices(
+    _, _, gmi, gradient, converged = kernels().design_matrices(
         np.array([S] * 3),
         np.array([p] * 3),
         free,

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from csdsim import _kernels
 from csdsim._arrays import Bits, Llrs
 from csdsim._checks import require_count
 from csdsim._codes.base import MAX_BLOCK_BITS, Code, Decoded
 from csdsim._errors import InputError
+from csdsim._kernels import kernels
 from csdsim._trellis_size import segment_steps
 
 MAX_MEMORY = 12
@@ -42,7 +42,7 @@ class ConvolutionalCode(Code):
 
     def _decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
         segment = segment_steps(2, self._memory, self.payload_bits + self._memory)
-        inputs, extrinsic = _kernels.vectorised().decode_convolutional(
+        inputs, extrinsic = kernels().decode_convolutional(
             llrs, _branch_labels(self._generators), len(self._generators), segment
         )
         return Decoded(inputs[:, : self.payload_bits], extrinsic, None)
@@ -67,13 +67,12 @@ def parse_generators(generators: Sequence[int | str]) -> tuple[int, ...]:
 @functools.cache
 def _branch_labels(generators: tuple[int, ...]) -> NDArray[np.int32]:
     """Each branch's output bits, numbered as ext/trellis.hpp numbers branches."""
-    from commpy.channelcoding.convcode import Trellis  # slow to import
-
     memory = max(generators).bit_length() - 1
-    trellis = Trellis(np.array([memory]), np.array([generators]), polynomial_format="Matlab")
-    # CommPy keeps the newest input in a state's top bit, and the kernel in its bottom bit.
-    mirror = np.array([int(f"{state:0{memory}b}"[::-1], 2) for state in range(1 << memory)])
-    oldest = np.arange(1 << memory)[:, None] & 1
-    labels = np.empty(2 << memory, np.int32)
-    labels[2 * mirror[trellis.next_state_table] + oldest] = trellis.output_table
+    branch = np.arange(2 << memory)
+    # A branch is the new state, whose bottom bit is the newest input, then the input that drops out.
+    register = branch >> 1 | (branch & 1) << memory
+    labels = np.zeros(len(branch), np.int32)
+    for generator in generators:
+        by_delay = int(f"{generator:0{memory + 1}b}"[::-1], 2)
+        labels = 2 * labels + np.bitwise_count(register & by_delay) % 2
     return labels

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from csdsim._arrays import Bits
-from csdsim._kernels import scalar
+from csdsim._kernels import kernels
 
 CRC_BITS = 24
 _POLYNOMIAL = 0x1864CFB
@@ -24,6 +24,6 @@ def syndrome_table(size: int) -> NDArray[np.int32]:
 
 def append_crc(payload: Bits) -> Bits:
     """(blocks, n) to (blocks, n + 24)."""
-    parity = scalar.syndromes(payload, syndrome_table(payload.shape[1] + CRC_BITS))
+    parity = kernels().syndromes(payload, syndrome_table(payload.shape[1] + CRC_BITS))
     parity_bits = parity[:, None] >> np.arange(CRC_BITS - 1, -1, -1) & 1
     return np.hstack([payload, parity_bits.astype(np.uint8)])

@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from csdsim import _kernels
 from csdsim._arrays import Bits, Llrs
 from csdsim._checks import require_count
 from csdsim._codes.base import MAX_BLOCK_BITS, Code, Decoded
@@ -12,6 +11,7 @@ from csdsim._codes.crc import CRC_BITS, append_crc, syndrome_table
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import transmitted_places
 from csdsim._errors import InputError
+from csdsim._kernels import kernels
 
 
 class TurboCode(Code):
@@ -55,13 +55,13 @@ class TurboCode(Code):
         self.coded_bits = len(self._places)
 
     def _encode(self, payload: Bits) -> Bits:
-        mother = _kernels.scalar.encode_turbo(append_crc(payload) if self._crc_bits else payload, self._qpp)
+        mother = kernels().encode_turbo(append_crc(payload) if self._crc_bits else payload, self._qpp)
         coded = np.empty((len(payload), self.coded_bits), np.uint8)
-        _kernels.scalar.gather(mother, self._places[None], np.zeros(len(payload), np.intp), coded)
+        kernels().gather(mother, self._places[None], np.zeros(len(payload), np.intp), coded)
         return coded
 
     def _decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
-        bits, passed, extrinsic = _kernels.vectorised().decode_turbo(
+        bits, passed, extrinsic = kernels().decode_turbo(
             llrs,
             self._qpp,
             self._places,

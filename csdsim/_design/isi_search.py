@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csdsim import _kernels
 from csdsim._arrays import Array
 from csdsim._design.operators import Spectra
 from csdsim._design.problem import Tuning
+from csdsim._kernels import kernels
 
 _BATCH_ENTRIES = 1 << 20
 """Bounds the normal equations held at once."""
@@ -115,7 +115,7 @@ def search_isi(
     for first in range(0, len(S), size):
         items = np.arange(first, min(first + size, len(S)))
         with np.errstate(all="ignore"):  # the line search rejects a trial that overflows
-            best, converged[items] = _kernels.vectorised().maximise(
+            best, converged[items] = kernels().maximise(
                 lambda going, points, items=items: objective(items[going], points),
                 unknowns[items],
                 real_curvature[items],

@@ -12,14 +12,14 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from csdsim import _kernels
 from csdsim._arrays import Array
+from csdsim._kernels import kernels
 
 
 def invert_hermitian(matrices: Array) -> Array:
     """Invert Hermitian positive definite matrices (..., n, n). It never raises on a singular one."""
     flat = np.ascontiguousarray(matrices, complex).reshape(-1, *matrices.shape[-2:])
-    inverses: Array = _kernels.vectorised().invert_hermitian(flat)
+    inverses: Array = kernels().invert_hermitian(flat)
     return inverses.reshape(matrices.shape)
 
 
@@ -176,7 +176,7 @@ class Matrices(Operator):
         return np.linalg.eigvalsh(self.values)
 
     def _is_positive(self) -> Array:
-        return np.asarray(_kernels.vectorised().is_positive(np.ascontiguousarray(self.values, complex)))
+        return np.asarray(kernels().is_positive(np.ascontiguousarray(self.values, complex)))
 
     def _noise_through(self, W: Self) -> Self:
         if abs(self.values).max() < 1e5:

@@ -6,7 +6,6 @@ each B. The search is over a lower banded F, by BFGS: B = I + F'F in Method I an
 
 import numpy as np
 
-from csdsim import _kernels
 from csdsim._arrays import Array
 from csdsim._design.isi_search import search_isi
 from csdsim._design.operators import (
@@ -17,6 +16,7 @@ from csdsim._design.operators import (
     lags,
 )
 from csdsim._design.problem import Design, Problem
+from csdsim._kernels import kernels
 
 MAX_EVALUATIONS = 2000
 
@@ -55,7 +55,7 @@ def _optimise(problem: Problem, *, forney: bool) -> Design:
         )
     else:
         free = canceller_shape(S._streams, memory, forney=forney, ic_gap=ic_gap, shape_a=tuning.shape_a)
-        factor, scaled_R, _, _, converged = _kernels.vectorised().design_matrices(
+        factor, scaled_R, _, _, converged = kernels().design_matrices(
             np.ascontiguousarray(S.values),
             np.ascontiguousarray(p),
             free.astype(np.uint8),

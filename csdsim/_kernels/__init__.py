@@ -1,4 +1,4 @@
-"""Chooses, at run time, the build of the vectorised kernels that suits this processor."""
+"""Chooses, at run time, the build of the kernels that suits this processor."""
 
 import functools
 import importlib
@@ -7,20 +7,13 @@ from typing import Any
 
 from csdsim._errors import CsdsimError, InputError
 
-try:
-    scalar: Any = importlib.import_module("csdsim._kernels.scalar")
-except ModuleNotFoundError:
-    raise CsdsimError(
-        "csdsim was imported from its source folder, which holds no compiled kernels. "
-        "Run Python from another folder, or run `make setup` and use .venv/bin/python."
-    ) from None
-
 _KNOWN = ("baseline", "avx2", "avx512")
 
 
-def available() -> list[str]:
-    """The instruction sets that this processor runs, slowest first."""
-    return list(scalar.instruction_sets())
+@functools.cache
+def available() -> tuple[str, ...]:
+    """The instruction sets that this processor runs, slowest first. Every build has them all."""
+    return tuple(_load("baseline").instruction_sets())
 
 
 def instruction_set() -> str:
@@ -32,11 +25,17 @@ def instruction_set() -> str:
     return asked or available()[-1]
 
 
-def vectorised() -> Any:
-    """The compiled form of ext/kernels.pyx for the instruction set in use."""
+def kernels() -> Any:
+    """The functions of ext/bindings, for the instruction set in use."""
     return _load(instruction_set())
 
 
 @functools.cache
 def _load(name: str) -> Any:
-    return importlib.import_module(f"csdsim._kernels._{name}")
+    try:
+        return importlib.import_module(f"csdsim._kernels._{name}")
+    except ModuleNotFoundError:
+        raise CsdsimError(
+            "csdsim was imported from its source folder, which holds no compiled kernels. "
+            "Run Python from another folder, or run `make setup` and use .venv/bin/python."
+        ) from None

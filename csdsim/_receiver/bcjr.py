@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csdsim import _kernels
 from csdsim._arrays import Array, Llrs
 from csdsim._design.operators import Matrices
+from csdsim._kernels import kernels
 from csdsim._modulation import Modulation
 from csdsim._trellis_size import segment_steps, trellis_bytes
 
@@ -71,8 +71,8 @@ class Bcjr:
         rows = depth + 1 if self.toeplitz else self.span
         band = np.empty((len(z), rows, depth + 1), complex)
         band[:] = G[:, :, : depth + 1] * (0.5 if real else 1)
-        extrinsic, means, moments = _kernels.vectorised().demodulate(
-            z.view(float).reshape(*z.shape, -1),
+        extrinsic, means, moments = kernels().demodulate(
+            z,
             band,
             priors,
             self.points.astype(complex),

@@ -1,0 +1,103 @@
+cdef extern from "gaussian.hpp" namespace "csdsim" nogil:
+    void run_normals "csdsim::normals"(const uint64_t*, Py_ssize_t, Py_ssize_t, double, double*)
+
+cdef extern from "rows.hpp" namespace "csdsim" nogil:
+    cdef struct Shuffle:
+        Py_ssize_t blocks, size, source_width, target_width
+        const int32_t* order
+        const Py_ssize_t* rows
+
+    cdef struct FilterJob:
+        Py_ssize_t blocks, signal_size, out_size, length, skip
+        int parts, tap_parts
+        const double* signal
+        const double* taps
+        double* out
+
+    void run_permutations "csdsim::permutations"(
+        const uint32_t*, Py_ssize_t, Py_ssize_t, Py_ssize_t, int32_t*)
+    void gather_bits "csdsim::gather"(const Shuffle&, const uint8_t*, uint8_t*)
+    void gather_llrs "csdsim::gather"(const Shuffle&, const float*, float*)
+    void run_scatter "csdsim::scatter"(const Shuffle&, const float*, float*)
+    void run_mapper "csdsim::map_symbols"(const uint8_t*, Py_ssize_t, int, const double*, int, double*)
+    void run_syndromes "csdsim::syndromes"(const uint8_t*, Py_ssize_t, Py_ssize_t, const int32_t*, int32_t*)
+    void run_filter "csdsim::add_filtered"(const FilterJob&)
+
+
+def normals(words, size, deviation):
+    """Return `size` normal deviates for each row of 64-bit random words."""
+    out = np.empty((len(words), size))
+    cdef void* source = address(words, np.uint64, (len(words), (size + 1) // 2))
+    run_normals(<uint64_t*> source, len(words), size, deviation, doubles(out, out.shape))
+    return out
+
+
+def permutations(words, size):
+    """Return a permutation of `size` places for each row of 32-bit random words."""
+    require(size <= words.shape[1], "words")
+    order = np.empty((len(words), size), np.int32)
+    cdef void* source = address(words, np.uint32, words.shape)
+    run_permutations(<uint32_t*> source, words.shape[1], len(words), size, ints(order, order.shape))
+    return order
+
+
+cdef Shuffle shuffle_of(source, order, rows, target) except *:
+    cdef Shuffle shuffle
+    require(len(source) == len(target), "blocks")
+    shuffle.blocks, shuffle.size = len(source), order.shape[1]
+    shuffle.source_width, shuffle.target_width = source.shape[1], target.shape[1]
+    shuffle.order = ints(order, order.shape)
+    shuffle.rows = <Py_ssize_t*> address(rows, np.intp, (len(source),))
+    return shuffle
+
+
+def gather(source, order, rows, target):
+    """Set target[b, i] = source[b, order[rows[b], i]], for bits or LLRs."""
+    cdef Shuffle shuffle = shuffle_of(source, order, rows, target)
+    require(shuffle.size <= shuffle.target_width, "target")
+    if source.itemsize == 1:
+        gather_bits(shuffle, octets(source, source.shape), octets(target, target.shape))
+    else:
+        gather_llrs(shuffle, floats(source, source.shape), floats(target, target.shape))
+
+
+def scatter(source, order, rows):
+    """Undo gather. Columns of `source` beyond the width of `order` are dropped."""
+    target = np.empty((len(source), order.shape[1]), np.float32)
+    require(order.shape[1] <= source.shape[1], "source")
+    run_scatter(
+        shuffle_of(source, order, rows, target), floats(source, source.shape), floats(target, target.shape))
+    return target
+
+
+def map_symbols(bits, points):
+    """Look up each group of bits, the first most significant, in `points`."""
+    width = len(points).bit_length() - 1
+    symbols = np.empty((len(bits), bits.shape[1] // width), points.dtype)
+    run_mapper(
+        octets(bits, (len(bits), symbols.shape[1] * width)), symbols.size, width,
+        samples(points, (1 << width,)), points.itemsize // 8, samples(symbols, symbols.shape))
+    return symbols
+
+
+def syndromes(bits, table):
+    """Return, per block, the XOR of table[k] over the places k that hold a 1."""
+    blocks, size = bits.shape
+    require(size <= len(table), "table")
+    result = np.empty(blocks, np.int32)
+    run_syndromes(octets(bits, bits.shape), blocks, size, ints(table, (len(table),)), ints(result, (blocks,)))
+    return result
+
+
+def add_filtered(signal, taps, skip, out):
+    """Add the convolution of each row with its taps to `out`, less its first `skip` samples."""
+    cdef FilterJob job
+    blocks = len(out)
+    require(taps.itemsize <= signal.itemsize == out.itemsize, "real and complex")
+    job.blocks, job.length = blocks, taps.shape[1]
+    job.signal_size, job.out_size = signal.shape[1], out.shape[1]
+    job.skip, job.parts, job.tap_parts = skip, out.itemsize // 8, taps.itemsize // 8
+    job.signal, job.taps = samples(signal, (blocks, job.signal_size)), samples(taps, (blocks, job.length))
+    job.out = samples(out, (blocks, job.out_size))
+    with nogil:
+        run_filter(job)

@@ -1,0 +1,56 @@
+// What a demodulator's trellis needs besides its recursions: z and the priors in lanes, and the part
+// of each branch's weight that comes from G. None of it is templated, so it is compiled once.
+#pragma once
+
+#include "trellis.hpp"
+#include "ungerboeck.hpp"
+
+namespace csdsim {
+
+class Branches {
+protected:
+    struct Complex {
+        Doubles re, im;
+    };
+
+    explicit Branches(const UngerboeckJob& job);
+
+    // Each takes the blocks from first_, and load() the rail rail_.
+    void fill_tables();
+    void load();
+    void store_moments() const;
+
+    Index power(Index digits) const { return Index(1) << (job_.bits * digits); }
+    Index depth(Index row) const { return smaller<Index>(row, job_.memory); }
+    Index table(Index k) const { return table_start_[smaller(k, job_.rows - 1)]; }
+    double re(int x) const { return job_.points[2 * x]; }
+    double im(int x) const { return job_.points[2 * x + 1]; }
+
+    template <class T>
+    LaneRows<T> lanes(T* array, Index row_size) const {
+        return {array, row_size, first_, job_.blocks};
+    }
+
+    const UngerboeckJob job_;
+    const bool complex_;
+    Buffer<Index> table_start_;
+    Buffer<Wide> coupling_;
+    Buffer<Doubles> mass_;  // each branch's posterior, summed over the block
+    Buffer<Doubles> z_;
+    Buffer<Floats> priors_;
+    Index first_ = 0;
+    int rail_ = 0;
+    LaneRows<float> extrinsic_ = lanes(job_.extrinsic, 0);
+    LaneRows<double> means_ = lanes(job_.means, 0);
+
+private:
+    Index lay_out_tables();
+    int symbol_at(Index row, Index b, Index d) const;
+    void choose_scale();
+    void fill_table(Index row);
+
+    Buffer<Complex> g_;
+    Doubles scale_;
+};
+
+}  // namespace csdsim

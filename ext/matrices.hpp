@@ -1,0 +1,14 @@
+// Batches of small matrices, each [count][size][size] complex.
+#pragma once
+
+#include "index.hpp"
+
+namespace csdsim {
+
+// Whether each Hermitian matrix is positive definite.
+void is_positive(const double* matrices, uint8_t* positive, Index count, Index size);
+
+// The inverses of Hermitian positive definite matrices.
+void invert_hermitian(const double* matrices, double* inverses, Index count, Index size);
+
+}  // namespace csdsim
