@@ -47,6 +47,7 @@ lint: $(TOOLS)
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint ext/bindings/*.p*
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(TOOLS)
 	$(BIN)/python benchmarks/bench.py $(ARGS)

@@ -8,19 +8,19 @@ from typing import Any
 import workloads as w
 
 from csdsim._campaign.worker import tune_process
-from csdsim._codes.turbo import TurboCode
+from csdsim._codes.turbo import TurboCodec
 from csdsim._link import Link
 from csdsim._receiver.bcjr import Bcjr
-from csdsim._receiver.demodulator import Reception
 from csdsim._receiver.designer import Designer
+from csdsim._receiver.trellis import TrellisReception
 
 BLOCKS = 8192
 STAGES: dict[str, Callable[..., Any]] = {
     "transmit": Link.transmit,
     "design": Designer.__call__,
-    "demodulate": Reception.demodulate,
+    "demodulate": TrellisReception.demodulate,
     "BCJR": Bcjr.__call__,
-    "decode": TurboCode._decode,
+    "decode": TurboCodec.decode,
 }
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from peers import Sample
 
 from csdsim._arrays import Array
-from csdsim._campaign.record import Tally
 from csdsim._config.setup import load_setup
 from csdsim._experiments.bler import BlerJob
-from csdsim._link import Chunk
+from csdsim._random import Chunk
+from csdsim._results.record import Tally
 
 PAPER = Path(__file__).parents[1] / "configs" / "paper"
 TURBO_SNR_DB = -4.4
@@ -50,7 +50,7 @@ FIG11: Config = {
 def make_job(link: Config, demodulator: Config | str, snr_db: float) -> BlerJob:
     setup = load_setup(link | {"demodulators": [demodulator], "snr_db": snr_db}, "run")
     assert setup.link is not None
-    return BlerJob(setup.link, setup.entries[0].settings, snr_db)
+    return BlerJob(setup.link, setup.entries[0].demodulator, snr_db)
 
 
 def whole_link(link: Config, demodulator: Config | str, snr_db: float, blocks: int) -> Workload:
@@ -73,10 +73,10 @@ def decoder_alone(algorithm: str) -> Workload:
     job = make_job(TURBO | {"code": TURBO["code"] | {"algorithm": algorithm}}, "map", TURBO_SNR_DB)
 
     def run(seed: int) -> Sample:
-        tx = job.link.transmit(Chunk(seed, 0, 0, 2048), job.demodulator.n0)
+        tx = job.link.transmit(Chunk(seed, 0, 0, 2048), job.n0)
         llrs = next(job.link.receive(tx, job.demodulator)).demodulated
         started = time.process_time()
-        decided = job.link.code._decode(llrs, soft=False).bits
+        decided = job.link.code.decode(llrs, soft=False).bits
         return _sample(time.process_time() - started, decided != tx.payload)
 
     return run
@@ -89,11 +89,11 @@ def demodulator_alone(
     job = make_job(link | {"code": link["code"] | {"early_stop": False}}, demodulator, snr_db)
 
     def run(seed: int) -> Sample:
-        tx, fed_back = job.link.transmit(Chunk(seed, 0, 0, 256), job.demodulator.n0), None
+        tx, fed_back = job.link.transmit(Chunk(seed, 0, 0, 256), job.n0), None
         if priors:
             fed_back = np.take_along_axis(next(job.link.receive(tx, job.demodulator)).decoded, tx.order, 1)
         started = time.process_time()
-        llrs = job.demodulator.receive(tx.y, tx.H).demodulate(fed_back)
+        llrs = job.demodulator.start(tx.received).demodulate(fed_back)
         return _sample(time.process_time() - started, (llrs < 0) != tx.sent)
 
     return run

@@ -34,6 +34,7 @@ else:
 
 
 _HOMES = (
+    "_design.operators",
     "_design.problem",
     "_codes.turbo",
     "_codes.convolutional",

@@ -10,3 +10,8 @@ Array = NDArray[Any]
 Bits = NDArray[np.uint8]
 Llrs = NDArray[np.float32]
 """ln P(0)/P(1)."""
+
+
+def select(batch: Array, items: Array) -> Array:
+    """Index the first axis, unless it is a batch of one that stands for all."""
+    return batch if len(batch) == 1 else batch[items]

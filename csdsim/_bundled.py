@@ -3,10 +3,8 @@
 from importlib import resources
 from importlib.resources.abc import Traversable
 
-from csdsim._config.values import choice
 from csdsim._errors import InputError
-
-DEFAULTS = {"exit": "fig9", "gmi": "fig6"}
+from csdsim._keys.values import choice
 
 
 def bundled() -> dict[str, Traversable]:

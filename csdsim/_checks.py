@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csdsim._arrays import Array, Bits, Llrs
-from csdsim._errors import InputError
+from csdsim._errors import InputError, KeyProblem
 
 
 def require_count(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
+        raise KeyProblem(name, f"{name} must be a whole number from {low} to {high:,}, not {value!r}.")
     return int(value)
 
 

@@ -1,5 +1,6 @@
 """The command line. Numerics are imported inside the commands, so that --help is quick."""
 
+import inspect
 import io
 import os
 import shlex
@@ -8,16 +9,16 @@ import sys
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import csdsim
 from csdsim._errors import CsdsimError, InputError
+from csdsim._experiments.registry import EXPERIMENTS, USUAL, Listing, experiment
 
 if TYPE_CHECKING:
-    from csdsim._campaign.record import Record
-    from csdsim._config.setup import Kind
+    from csdsim._results.record import Record
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -65,8 +66,8 @@ def _root(
     """Link-level simulation of iterative receivers with channel-shortening demodulators."""
 
 
-@app.command()
-def run(
+def _simulate(
+    kind: str,
     config: ConfigFile,
     output: Output = None,
     workers: Workers = None,
@@ -75,64 +76,17 @@ def run(
     quiet: Quiet = False,
     scheduler: Scheduler = None,
     no_plot: NoPlot = False,
-) -> None:
-    """Measure BLER and BER against SNR. The same command resumes."""
-    _simulate("run", config, output, workers, overrides or [], overwrite, quiet, scheduler, no_plot)
-
-
-@app.command("exit")
-def exit_chart(
-    config: OptionalConfig = None,
-    output: Output = None,
-    workers: Workers = None,
-    overrides: Overrides = None,
-    overwrite: Overwrite = False,
-    quiet: Quiet = False,
-    scheduler: Scheduler = None,
-    no_plot: NoPlot = False,
-    find_threshold: Annotated[
-        bool, typer.Option("--find-threshold", help="Search for the SNR at which each tunnel opens.")
-    ] = False,
-) -> None:
-    """Measure EXIT curves and trajectories. With no config, Fig. 9."""
-    changes = (overrides or []) + ["exit.find_threshold=true"] * find_threshold
-    _simulate("exit", config, output, workers, changes, overwrite, quiet, scheduler, no_plot)
-
-
-@app.command()
-def gmi(
-    config: OptionalConfig = None,
-    output: Output = None,
-    workers: Workers = None,
-    overrides: Overrides = None,
-    overwrite: Overwrite = False,
-    quiet: Quiet = False,
-    scheduler: Scheduler = None,
-    no_plot: NoPlot = False,
-) -> None:
-    """Compute GMI and capacity. With no config, Fig. 6."""
-    _simulate("gmi", config, output, workers, overrides or [], overwrite, quiet, scheduler, no_plot)
-
-
-def _simulate(
-    kind: "Kind",
-    config: Path | None,
-    output: Path | None,
-    workers: int | None,
-    overrides: Sequence[str],
-    overwrite: bool,
-    quiet: bool,
-    scheduler: str | None,
-    no_plot: bool,
+    **flags: bool,
 ) -> None:
     from csdsim import _bundled
     from csdsim._campaign.campaign import Options, run_campaign
     from csdsim._config.setup import load_setup
     from csdsim._report.summary import describe
 
-    config = config or Path(str(_bundled.find(_bundled.DEFAULTS[kind])))
-    setup = load_setup(config, kind, overrides)
-    output = output or Path("results") / f"{config.stem}{'' if kind == 'run' else '_' + kind}.h5"
+    config = config or Path(str(_bundled.find(EXPERIMENTS[kind].example or "")))
+    switched = [f"{experiment(kind).key}.{flag}=true" for flag, given in flags.items() if given]
+    setup = load_setup(config, kind, [*(overrides or []), *switched])
+    output = output or Path("results") / f"{config.stem}{'' if kind == USUAL else '_' + kind}.h5"
     if output.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".yaml", ".yml"):
         raise InputError(f"-o {output}: the output is an HDF5 file. End its name in .h5.")
     _notes(setup.notices)
@@ -156,6 +110,27 @@ def _simulate(
         plots.plot([(output.stem, record)], written[-1])
     if not quiet:
         print(f"wrote {' and '.join(map(str, written))}", file=sys.stderr)
+
+
+def _add_command(kind: str, listing: Listing) -> None:
+    """Typer reads a command's options from its signature, so give it that of _simulate."""
+
+    def command(**options: Any) -> None:
+        _simulate(kind, **options)
+
+    _, config, *options, _ = inspect.signature(_simulate).parameters.values()
+    if listing.example:
+        config = config.replace(annotation=OptionalConfig, default=None)
+    for name, text in listing.flags.items():
+        flag = Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", help=text)]
+        options.append(config.replace(name=name, annotation=flag, default=False))
+    command.__signature__ = inspect.Signature([config, *options])  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in (config, *options)}
+    app.command(kind, help=listing.help)(command)
+
+
+for _kind, _listing in EXPERIMENTS.items():
+    _add_command(_kind, _listing)
 
 
 @app.command()
@@ -185,22 +160,24 @@ def _print_result(
     trajectories: bool = False,
     tunnels: bool = False,
 ) -> None:
-    from csdsim._report import formats, tables
+    from csdsim._experiments.bler.tables import crossing_table
+    from csdsim._experiments.exit.tables import trajectory_table, tunnel_table
+    from csdsim._report.notes import caveats
+    from csdsim._results.table import as_csv, as_json, as_text
 
-    write = {Format.TABLE: formats.as_text, Format.CSV: formats.as_csv, Format.JSON: formats.as_json}[format]
-    notes = tables.caveats(record)
+    write = {Format.TABLE: as_text, Format.CSV: as_csv, Format.JSON: as_json}[format]
+    notes = caveats(record)
     if at_bler is not None:
-        shown = [tables.crossing_table(record, at_bler)]
+        shown = [crossing_table(record, at_bler)]
         if any(row["snr_db"] != row["snr_db"] for row in shown[0].rows):
             notes.append(
                 f"an SNR is missing where no two points with errors lie on either side of {at_bler:g}."
             )
     elif trajectories or tunnels:
-        shown = [tables.trajectory_table(record) if trajectories else tables.tunnel_table(record)]
+        shown = [trajectory_table(record) if trajectories else tunnel_table(record)]
     else:
-        shown = [tables.main_table(record)]
-        if record.kind == "exit" and format == Format.TABLE:
-            shown.append(tables.tunnel_table(record))
+        chosen = experiment(record.kind)
+        shown = chosen.screen(record) if format == Format.TABLE else [chosen.table(record)]
     print("\n".join(map(write, shown)), end="", flush=True)
     _notes(notes)
 
@@ -249,12 +226,12 @@ def example(
 def check(config: ConfigFile, overrides: Overrides = None) -> None:
     """Validate a config, and print its set-up with a time estimate."""
     from csdsim._campaign.executor import usable_cores
-    from csdsim._config.setup import load_setup
+    from csdsim._config.setup import load_setup, resolved_text
     from csdsim._report.summary import describe, time_estimate
 
     setup = load_setup(config, None, overrides or [])
     _notes(setup.notices)
-    print(setup.resolved_text, *describe(setup), sep="\n", flush=True)
+    print(resolved_text(setup), *describe(setup), sep="\n", flush=True)
     print(time_estimate(setup, usable_cores()))
 
 

@@ -7,3 +7,14 @@ class CsdsimError(Exception):
 
 class InputError(CsdsimError, ValueError):
     """A config, file or argument that cannot be used. The message gives the remedy."""
+
+
+class KeyProblem(InputError):
+    """A problem with one argument, or one key of a section. A config adds the file and line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(key, message)
+        self.key = key
+
+    def __str__(self) -> str:
+        return str(self.args[1])

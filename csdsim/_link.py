@@ -3,56 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
-from csdsim._channels import Channel
-from csdsim._codes.base import Code
-from csdsim._design.operators import select
+from csdsim._channels.base import Channel
+from csdsim._codes.base import Codec
 from csdsim._kernels import kernels
 from csdsim._modulation import Modulation
-from csdsim._receiver.demodulator import Demodulator
-
-
-class Stream(IntEnum):
-    """Each use of random numbers has a stream of its own. Changing these changes every result."""
-
-    PAYLOAD = 0
-    INTERLEAVER = 1
-    CHANNEL = 2
-    NOISE = 3
-    PRIORS = 4
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Blocks `start` to `stop` of the numbered chunk. They are the same at every SNR and demodulator."""
-
-    seed: int
-    number: int
-    start: int
-    stop: int
-
-    def rng(self, stream: Stream) -> np.random.Generator:
-        """Draw `stop` blocks from it, in order, and keep those from `start`."""
-        key = np.random.SeedSequence(self.seed, spawn_key=(self.number, int(stream)))
-        return np.random.Generator(np.random.SFC64(key))
-
-    def words(self, stream: Stream, count: int) -> Array:
-        """(blocks, count) random uint32, and one more column if count is odd."""
-        return self._raw(stream, count).view(np.uint32)
-
-    def normals(self, stream: Stream, count: int, deviation: float = 1.0) -> Array:
-        """(blocks, count) normal float64."""
-        return np.asarray(kernels().normals(self._raw(stream, count), count, deviation))
-
-    def _raw(self, stream: Stream, halves: int) -> Array:
-        return self.rng(stream).bit_generator.random_raw((self.stop, (halves + 1) // 2))[self.start :]
-
-    def coefficients(self, channel: Channel) -> Array:
-        return select(channel.draw(self.rng(Stream.CHANNEL), self.stop), np.arange(self.start, self.stop))
+from csdsim._random import Chunk, Stream
+from csdsim._receiver.base import Demodulator, Received
 
 
 @dataclass(frozen=True)
@@ -63,8 +23,7 @@ class Transmission:
     """(blocks, coded_bits): sent[b, i] = coded[b, order[b, i]]."""
     sent: Bits
     """Interleaved, then padded with random bits to fill the last channel use."""
-    H: Array
-    y: Array
+    received: Received
 
 
 @dataclass(frozen=True)
@@ -83,7 +42,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Link:
-    code: Code
+    code: Codec
     modulation: Modulation
     channel: Channel
     global_iterations: int
@@ -98,7 +57,7 @@ class Link:
 
     @property
     def samples(self) -> int:
-        return math.prod(self.channel.output_shape(self.symbols))
+        return math.prod(self.channel.structure.output_shape(self.symbols))
 
     @property
     def chunk_blocks(self) -> int:
@@ -118,7 +77,7 @@ class Link:
         words = chunk.words(Stream.PAYLOAD, -(-total // 32))
         bits = np.unpackbits(words.view(np.uint8), axis=1, count=total)
         payload = np.ascontiguousarray(bits[:, :size])
-        return payload, self.code._encode(payload), bits[:, size:]
+        return payload, self.code.encode(payload), bits[:, size:]
 
     def transmit(self, chunk: Chunk, n0: float) -> Transmission:
         payload, coded, padding = self.encode(chunk)
@@ -126,30 +85,32 @@ class Link:
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)
         kernels().gather(coded, order, np.arange(len(coded)), sent)
         sent[:, coded.shape[1] :] = padding
-        H = chunk.coefficients(self.channel)
+        H = chunk.coefficients(self.channel, self.chunk_blocks)
         # No receiver of a real signal looks at the noise's imaginary part.
-        real = self.modulation.is_real and self.channel.is_real
+        real = self.modulation.is_real and self.channel.law.is_real
         noise = chunk.normals(Stream.NOISE, self.samples * (1 if real else 2), math.sqrt(n0 / 2))
-        y = noise.view(float if real else complex).reshape(-1, *self.channel.output_shape(self.symbols))
-        self.channel.add_signal(H, self.modulation.modulate(sent), y)
-        return Transmission(payload, coded, order, sent, H, y)
+        y = noise.view(float if real else complex).reshape(
+            -1, *self.channel.structure.output_shape(self.symbols)
+        )
+        self.channel.structure.add_signal(H, self.modulation.modulate(sent), y)
+        return Transmission(payload, coded, order, sent, Received(y, H, n0))
 
     def receive(
         self, tx: Transmission, demodulator: Demodulator, *, trace: bool = False
     ) -> Iterator[Iteration]:
         """Run the global iterations. A block leaves once its CRC passes, unless tracing."""
-        reception = demodulator.receive(tx.y, tx.H)
-        blocks = np.arange(len(tx.y))
+        reception = demodulator.start(tx.received)
+        blocks = np.arange(len(tx.payload))
         priors = feedback = None
         for remaining in reversed(range(self.global_iterations)):
             extrinsic = reception.demodulate(priors, feedback)
             demodulated = kernels().scatter(extrinsic, tx.order, blocks)
-            decoded = self.code._decode(demodulated, soft=trace or remaining > 0, may_stop=not trace)
+            decoded = self.code.decode(demodulated, soft=trace or remaining > 0, may_stop=not trace)
             yield Iteration(blocks, demodulated, decoded.extrinsic, decoded.bits, reception.unconverged)
             if not remaining:
                 return
             returned = decoded.extrinsic
-            if self.code._stops_early and not trace and decoded.crc_passed is not None:
+            if self.code.stops_early and not trace and decoded.crc_passed is not None:
                 going = np.flatnonzero(~decoded.crc_passed)
                 if not len(going):
                     return
@@ -157,4 +118,4 @@ class Link:
                 reception.keep(going)
             priors = np.zeros_like(extrinsic)  # nothing is ever known of the padding
             kernels().gather(returned, tx.order, blocks, priors)
-            feedback = priors + extrinsic if demodulator.settings.posterior_feedback else None
+            feedback = priors + extrinsic if demodulator.posterior_feedback else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from common import Columns, read, where
 
-from csdsim._report.crossing import Estimate, required_snr
+from csdsim._results.crossing import Estimate, required_snr
 
 Claim = tuple[str, str, str]
 """What the paper says, what was measured, and the verdict."""

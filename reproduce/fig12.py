@@ -4,9 +4,9 @@ import numpy as np
 from common import RESULTS, write
 
 from csdsim._arrays import Array
-from csdsim._channels import NAMED_TAPS
+from csdsim._channels.coefficients import NAMED_TAPS
 from csdsim._design.isi_search import IsiObjective
-from csdsim._report.canvas import add_legend, canvas, entry
+from csdsim._results.canvas import add_legend, canvas, entry
 
 # Appendix C, where P = I, N0 = 1 and the memory is 1.
 H = np.array([[2, 0, -3, 5, 4], [-5, 2, -1, 0, 2], [2, -4, 3, 3, 3], [-1, -5, -4, 1, 2], [0, -2, 0, 5, 5]])

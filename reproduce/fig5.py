@@ -4,8 +4,8 @@ import numpy as np
 from common import RESULTS, write
 
 import csdsim
-from csdsim._channels import NAMED_TAPS
-from csdsim._report.canvas import add_legend, canvas, entry
+from csdsim._channels.coefficients import NAMED_TAPS
+from csdsim._results.canvas import add_legend, canvas, entry
 
 TAPS = NAMED_TAPS["proakis-c"]
 STYLES = {

@@ -3,8 +3,8 @@
 import numpy as np
 from common import RESULTS, read, where
 
-from csdsim._report.canvas import add_legend, canvas, entry
-from csdsim._report.style import styles
+from csdsim._results.canvas import add_legend, canvas, entry
+from csdsim._results.style import styles
 
 TYPES = {
     "capacity": "capacity",

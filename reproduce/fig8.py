@@ -3,8 +3,8 @@
 import yaml
 from common import RESULTS, ROOT, read, where
 
-from csdsim._report.canvas import add_legend, canvas, entry
-from csdsim._report.style import styles
+from csdsim._results.canvas import add_legend, canvas, entry
+from csdsim._results.style import styles
 
 demodulators = yaml.safe_load((ROOT / "configs/paper/fig8.yaml").read_text())["demodulators"]
 STYLES = dict(zip((d["label"] for d in demodulators), styles(d["type"] for d in demodulators), strict=True))

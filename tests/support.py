@@ -13,11 +13,10 @@ import pytest
 import yaml
 
 import csdsim
-from csdsim._campaign.record import Tally
+from csdsim._campaign.resume import open_record
 from csdsim._config.setup import load_setup
-from csdsim._experiments.estimates import estimate
-from csdsim._experiments.plan import plan_curves
-from csdsim._link import Chunk
+from csdsim._random import Chunk
+from csdsim._results.record import Tally
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -72,17 +71,21 @@ def complex_normal(rng, *shape):
 def simulate(config, kind="run"):
     """Every point to its cap, in this process, as {(role, label, *coordinates): figures}."""
     setup, found = load_setup(config, kind), {}
-    for plan in plan_curves(setup):
+    record = open_record(setup, None, False)
+    for plan in setup.plan():
         for at in plan.points:
             job, tally = plan.job(*at), Tally()
             for number, first in enumerate(range(0, plan.max_blocks, plan.chunk_blocks)):
                 size = min(plan.chunk_blocks, plan.max_blocks - first)
-                tally += Tally(size, job(Chunk(setup.config.seed, number, 0, size)))
-            payload = setup.link.code.payload_bits if setup.link else 0
-            found[plan.role, plan.label, *at] = tally.sums | estimate(
-                plan.role, tally.blocks, tally.sums, payload
-            )
+                tally += Tally(size, job(Chunk(setup.seed, number, 0, size)))
+            found[plan.role, plan.label, *at] = tally.sums | record.roles[plan.role].estimate(tally, record)
     return found
+
+
+def gains(setup):
+    """A channel's taps or matrix, or their standard deviations."""
+    numbers = setup.channel.law.gains
+    return numbers[0, 0] if numbers.ndim == 3 else numbers
 
 
 def errors_at(link, demodulator, snr_db, blocks, seed=1):

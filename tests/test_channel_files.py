@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.io import savemat
-from support import small
+from support import gains, small
 
 from csdsim import InputError
 from csdsim._config.setup import load_setup
@@ -22,7 +22,7 @@ def read(content, key="taps", name="h.csv", **options):
     if content is not None:
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     channel = {"type": "mimo" if key == "matrix" else "isi", key: name, "normalize": False, **options}
-    return load_setup(small(channel=channel, demodulators=["lmmse-pic"]), "run").channel.gains
+    return gains(load_setup(small(channel=channel, demodulators=["lmmse-pic"]), "run"))
 
 
 def saved(write, *arguments, **options):
@@ -136,7 +136,7 @@ def test_paths_start_from_the_config():
     Path("link/c.yaml").write_text(
         "channel: {type: isi, taps: 2024 taps.txt}\ndemodulators: [map]\nsnr_db: 0"
     )
-    assert load_setup("link/c.yaml", "gmi").channel.gains.tolist() == [0.6, 0.8]
+    assert gains(load_setup("link/c.yaml", "gmi")).tolist() == [0.6, 0.8]
 
 
 class LeavesAMark:

@@ -6,10 +6,10 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, small
+from support import ROOT, gains, small
 
 from csdsim import InputError
-from csdsim._config.setup import load_setup
+from csdsim._config.setup import load_setup, resolved_text
 
 TEXT = """\
 seed: 1
@@ -31,7 +31,7 @@ def load(text, *overrides, encoding="utf-8", kind="run"):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_encodings_and_line_ends(encoding):
-    assert load(TEXT.replace("\n", "\r\n"), encoding=encoding).resolved_text == load(TEXT).resolved_text
+    assert resolved_text(load(TEXT.replace("\n", "\r\n"), encoding=encoding)) == resolved_text(load(TEXT))
 
 
 def test_a_code_page_is_refused_only_where_it_matters():
@@ -58,7 +58,7 @@ def test_a_code_page_is_refused_only_where_it_matters():
     ],
 )
 def test_other_spellings(old, new):
-    assert load(TEXT.replace(old, new)).resolved_text == load(TEXT).resolved_text
+    assert resolved_text(load(TEXT.replace(old, new))) == resolved_text(load(TEXT))
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_grids(typed, expected):
 @pytest.mark.parametrize("typed", ["[13, 15]", "[013, 015]", '["13", "15"]', "[13 15]"])
 def test_generators_are_octal_as_written(typed):
     setup = load(TEXT, f"code={{type: convolutional, generators: {typed}, payload_bits: 1}}")
-    assert setup.link.code.encode([1]).tolist() == [1, 1, 0, 1, 1, 0, 1, 1]
+    assert setup.link.code.encode(np.ones((1, 1), np.uint8)).tolist() == [[1, 1, 0, 1, 1, 0, 1, 1]]
 
 
 @pytest.mark.parametrize("label", ["no", "1e3", "010", "1:30", "2024-01-01"])
@@ -148,7 +148,7 @@ def test_overrides():
     setup = load(
         TEXT, "demodulators.1.memory=3", "receiver.global_iterations=5", "snr_db=null", "ebn0_db=[0]"
     )
-    assert (setup.entries[1].settings.memory, setup.link.global_iterations) == (3, 5)
+    assert (setup.entries[1].demodulator.settings.memory, setup.link.global_iterations) == (3, 5)
     assert setup.entries[0].snr_db == [pytest.approx(10 * np.log10(2 * 1064 / 1600))]
     for bad in ("seed", "demodulators.7.memory=1", "seed.x=1", "stop.max_block=1", "seed=[1"):
         with pytest.raises(InputError, match="--set"):
@@ -160,15 +160,15 @@ def test_normalising_gives_notice_and_can_be_turned_off():
         load(TEXT, "channel.taps=[2, 0]"),
         load(TEXT, "channel.taps=[2, 0]", "channel.normalize=false"),
     )
-    assert scaled.channel.gains.tolist() == [1, 0] and "-6.02 dB" in scaled.notices[0]
-    assert kept.channel.gains.tolist() == [2, 0] and not kept.notices and not load(TEXT).notices
-    matrix = load(TEXT, "channel={type: mimo, matrix: [1 1 1; 1 -1 1i]}").channel.gains
+    assert gains(scaled).tolist() == [1, 0] and "-6.02 dB" in scaled.notices[0]
+    assert gains(kept).tolist() == [2, 0] and not kept.notices and not load(TEXT).notices
+    matrix = gains(load(TEXT, "channel={type: mimo, matrix: [1 1 1; 1 -1 1i]}"))
     np.testing.assert_allclose(matrix * np.sqrt(3), [[1, 1, 1], [1, -1, 1j]])
 
 
 def test_a_profile_can_be_a_range():
-    gains = load(TEXT, "channel={type: isi, profile_db: 0:-10:-20, normalize: false}").channel.gains
-    np.testing.assert_allclose(gains**2, [1, 0.1, 0.01])
+    found = gains(load(TEXT, "channel={type: isi, profile_db: 0:-10:-20, normalize: false}"))
+    np.testing.assert_allclose(found**2, [1, 0.1, 0.01])
 
 
 def test_an_own_grid_that_outlives_an_override_is_pointed_out():
@@ -185,7 +185,7 @@ def test_missing_labels_tell_demodulators_apart():
 def test_bundled_configs_resolve_to_themselves(path):
     setup = load_setup(path, None)
     assert not [notice for notice in setup.notices if "no effect" in notice]
-    assert load(setup.resolved_text, kind=setup.kind).resolved_text == setup.resolved_text
+    assert resolved_text(load(resolved_text(setup), kind=setup.kind)) == resolved_text(setup)
 
 
 def accepts_or_explains(text, *overrides):
@@ -194,8 +194,8 @@ def accepts_or_explains(text, *overrides):
     except InputError as error:
         assert "c.yaml" in str(error) or "--set" in str(error)
     else:
-        assert np.isfinite(setup.channel.gains).all()
-        assert load(setup.resolved_text, kind=setup.kind).identity == setup.identity
+        assert np.isfinite(gains(setup)).all()
+        assert load(resolved_text(setup), kind=setup.kind).identity == setup.identity
 
 
 WORDS = [

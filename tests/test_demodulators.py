@@ -8,10 +8,10 @@ import pytest
 from support import PROAKIS_C, complex_normal, errors_at, small
 
 import csdsim
+from csdsim._channels.flat import matrix_information
 from csdsim._config.setup import load_setup
 from csdsim._design.ordering import best_order
-from csdsim._receiver.demodulator import Demodulator
-from csdsim._receiver.observation import matrix_information
+from csdsim._receiver.base import Received
 
 SHORTENING = [
     {"type": kind, "memory": 1} for kind in ("method-1", "method-2", "method-3", "static", "tmf", "ep")
@@ -132,12 +132,12 @@ def test_a_frozen_design_is_kept_block_by_block(rng):
         demodulators=[{"type": "method-2", "memory": 1, "freeze_above": 0.8}],
     )
     setup = load_setup(config, "run")
-    demodulator = Demodulator(setup.entries[0].settings, setup.channel, setup.link.modulation, 40, 0.1)
+    demodulator = setup.entries[0].demodulator
     designed, design = [], demodulator.designer
     demodulator.designer = lambda observation, p: (
         designed.append(len(observation.y)) or design(observation, p)
     )
-    reception = demodulator.receive(complex_normal(rng, 3, 10, 3), complex_normal(rng, 3, 3, 4))
+    reception = demodulator.start(Received(complex_normal(rng, 3, 10, 3), complex_normal(rng, 3, 3, 4), 0.1))
     signs = rng.choice([-1, 1], (3, 80)).astype(np.float32)
     reception.demodulate(signs * np.float32([[5], [1], [5]]))
     before = reception._filters.G.copy()

@@ -4,6 +4,7 @@ from scipy import integrate, stats
 from support import ROOT, Z_LIMIT, simulate, small
 
 import csdsim
+from csdsim._experiments.exit.tunnel import fixed_point
 from csdsim._experiments.information import (
     gaussian_llrs,
     histogram_information,
@@ -11,7 +12,6 @@ from csdsim._experiments.information import (
     j_function,
     measure,
 )
-from csdsim._experiments.tunnel import fixed_point
 
 
 @pytest.mark.parametrize("sigma", [0.05, 1, 2.5, 6, 10])

@@ -5,8 +5,8 @@ from scipy import integrate, special, stats
 from support import Z_LIMIT, errors_at
 
 import csdsim
-from csdsim._link import Chunk, Stream
 from csdsim._modulation import MODULATIONS
+from csdsim._random import Chunk, Stream
 
 
 @pytest.mark.parametrize("name", oracles.BITS)

@@ -8,11 +8,11 @@ import pytest
 from support import Z_LIMIT, complex_normal
 
 import csdsim
+from csdsim._channels.flat import matrix_information
 from csdsim._design.isi_search import IsiObjective
 from csdsim._design.optimised import canceller_shape
 from csdsim._design.ordering import best_order
 from csdsim._kernels import kernels
-from csdsim._receiver.observation import matrix_information
 
 K = 6
 LAG = np.subtract.outer(np.arange(K), np.arange(K))

@@ -11,8 +11,8 @@ from support import ROOT, assert_same, read_csv, small
 
 import csdsim
 from csdsim import InputError
-from csdsim._experiments.estimates import clopper_pearson
-from csdsim._report.crossing import required_snr
+from csdsim._results.crossing import required_snr
+from csdsim._results.statistics import clopper_pearson
 
 FIXTURES = ROOT / "tests" / "formats"
 RUNNERS = {"run": csdsim.run, "exit": csdsim.run_exit, "gmi": csdsim.run_gmi}

@@ -98,7 +98,7 @@ def test_extending_computes_only_what_is_new_and_matches_one_run(monkeypatch):
     extended = csdsim.run(small(), output="r.h5")
     done = dict(zip(first.table()["snr_db"], first.table()["blocks"], strict=True))
     for job, chunk in submitted:
-        if job.settings.memory == 2:
+        if job.demodulator.settings.memory == 2:
             assert 256 * chunk.number + chunk.start >= done.get(job.snr_db, 0)
     submitted.clear()
     assert_same(csdsim.run(small(), output="r.h5"), extended)

@@ -2,22 +2,25 @@
 
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from csdsim._arrays import Array
-from csdsim._channels import NAMED_TAPS, Channel
+from csdsim._channels.base import Channel
+from csdsim._channels.coefficients import NAMED_TAPS
+from csdsim._channels.flat import Flat
+from csdsim._channels.laws import Fixed, Stack
+from csdsim._channels.toeplitz import Toeplitz
 from csdsim._checks import as_numbers
-from csdsim._config import values
-from csdsim._config.demodulator_setup import build_settings, idle_options
-from csdsim._config.document import open_document
-from csdsim._config.schema import DemodulatorSection, KeyProblem, validate
-from csdsim._errors import InputError
+from csdsim._errors import InputError, KeyProblem
+from csdsim._keys import values
+from csdsim._keys.document import open_document
+from csdsim._keys.section import Place, validate
 from csdsim._modulation import MODULATIONS, Modulation
-from csdsim._receiver.settings import Settings
+from csdsim._receiver.base import Demodulator, Target
+from csdsim._receiver.registry import DEMODULATORS
 
 DemodulatorSpec = str | Mapping[str, Any]
 """A type such as "map", or an entry of a config's `demodulators`."""
@@ -66,17 +69,19 @@ def as_quality(p: ArrayLike, streams: int, name: str) -> Array:
     return np.full((1, streams), array, float)
 
 
-def as_settings(
-    spec: DemodulatorSpec, channel: Channel, modulation: Modulation | None = None, symbols: int = 0
-) -> Settings:
-    document = open_document({"demodulator": spec})
-    section = validate(document, DemodulatorSection, "demodulator")
-    try:
-        settings, _ = build_settings(section, channel, Path(), modulation, symbols)
+def as_channel(H: Array) -> Channel:
+    """For (batch, N, K) matrices, or (batch, rx, tx, L) taps. A batch of one is a fixed channel."""
+    structure = Flat(*H.shape[1:]) if H.ndim == 3 else Toeplitz(*H.shape[1:])
+    return Channel(structure, Fixed(H[0]) if len(H) == 1 else Stack(H))
+
+
+def as_demodulator(spec: DemodulatorSpec, target: Target) -> Demodulator:
+    top = Place(open_document({"demodulator": spec}))
+    section = validate(top.document, DEMODULATORS.parse, "demodulator")
+    with top.at("demodulator") as place:
         for key in sorted(section.model_fields_set & {"feedback", "freeze_above", "snr_db", "ebn0_db"}):
             raise KeyProblem(key, "this key applies to a whole run, not to one call. Remove it.")
-    except KeyProblem as problem:
-        raise document.error(("demodulator", problem.key), str(problem)) from None
-    for key, reason in idle_options(section, settings):
-        warnings.warn(f"{key} has no effect on {section.type}: {reason}.", stacklevel=3)
-    return settings
+        demodulator = section.build(target, place)
+    for notice in top.notices:
+        warnings.warn(notice, stacklevel=3)
+    return demodulator

@@ -6,16 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from csdsim._api.arguments import DemodulatorSpec, as_coefficients, as_n0, as_quality, as_settings
+from csdsim._api.arguments import (
+    DemodulatorSpec,
+    as_channel,
+    as_coefficients,
+    as_demodulator,
+    as_n0,
+    as_quality,
+)
 from csdsim._arrays import Array
-from csdsim._channels import IsiChannel, MimoChannel
 from csdsim._checks import as_numbers
 from csdsim._design.gmi import design_gmi, gmi
-from csdsim._design.operators import Matrices, Operator, Spectra
+from csdsim._design.operators import Algebra, Matrices, Spectra
 from csdsim._design.problem import Design, Problem
 from csdsim._errors import InputError
-from csdsim._experiments.gmi import resolved_spectrum
-from csdsim._receiver.observation import matrix_information
+from csdsim._receiver.base import Demodulator, Target
+from csdsim._receiver.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -53,14 +59,10 @@ def design_matrix(
 ) -> MatrixDesign:
     """Design for the (N, K) matrix H, with P = diag(p). For `ep` it gives the first pass."""
     matrix = as_coefficients(H, "H", (2,))
-    n0, channel = as_n0(n0, matrix), MimoChannel(matrix)
-    settings = as_settings(demodulator, channel)
+    n0, settings = as_n0(n0, matrix), _settings(as_demodulator(demodulator, Target(as_channel(matrix[None]))))
     if settings.best_order:
         raise InputError("demodulator.ordering: a design keeps the order of H. Permute its columns yourself.")
-    J = matrix_information(matrix[None], n0)
-    problem = Problem(
-        J, J._diagonal(as_quality(p, channel.streams, "p")), settings.memory, settings.tuning(channel)
-    )
+    problem = settings.problem(settings.information(matrix[None], n0), as_quality(p, matrix.shape[1], "p"))
     design = settings.method.design(problem)
     W, R = _front_end(problem, design)
     return MatrixDesign(
@@ -74,24 +76,28 @@ def design_isi(taps: ArrayLike, n0: float, demodulator: DemodulatorSpec, *, alph
     Without `filter_half_length`, v and r run until they fall below 1e-7 of their largest taps.
     """
     h = as_coefficients(taps, "taps", (1,))
-    n0, channel = as_n0(n0, h), IsiChannel(h)
-    settings = as_settings(demodulator, channel)
-    J = resolved_spectrum(h[None], n0, settings)
-    problem = Problem(
-        J, J._diagonal(as_quality(alpha, 1, "alpha")), settings.memory, settings.tuning(channel)
-    )
+    n0, H = as_n0(n0, h), h[None, None, None]
+    settings = _settings(as_demodulator(demodulator, Target(as_channel(H))))
+    problem = settings.problem(settings.information(H, n0), as_quality(alpha, 1, "alpha"))
+    grid = problem.J.values.shape[1]
     design = settings.method.design(problem)
     W, R = _front_end(problem, design)
-    lags = np.arange(1 - J.grid // 2, J.grid // 2)
-    v, r = Spectra(np.vstack([W.values * fft.fft(h, J.grid).conj() / n0, R.values])).taps(lags)
+    lags = np.arange(1 - grid // 2, grid // 2)
+    v, r = Spectra(np.vstack([W.values * fft.fft(h, grid).conj() / n0, R.values])).taps(lags)
     significant = (abs(v) > 1e-7 * abs(v).max()) | (abs(r) > 1e-7 * max(abs(r).max(), 1e-6))
     kept = abs(lags) <= (settings.half_length or abs(lags[significant]).max(initial=0))
     return IsiDesign(
-        lags[kept], v[kept], r[kept], design.G._rows(settings.memory)[0, 0], *_verdict(problem, design)
+        lags[kept], v[kept], r[kept], design.G.rows(settings.memory)[0, 0], *_verdict(problem, design)
     )
 
 
-def _front_end(problem: Problem, design: Design) -> tuple[Operator, Operator]:
+def _settings(demodulator: Demodulator) -> Settings:
+    if demodulator.settings is None:
+        raise InputError(f"{demodulator.identity['type']} makes no design of the form (V, R, G).")
+    return demodulator.settings
+
+
+def _front_end(problem: Problem, design: Design) -> tuple[Algebra, Algebra]:
     return design.W or problem.I, design.R or 0 * problem.I
 
 
@@ -115,7 +121,7 @@ def matrix_gmi(
     gain, noise, *rest = (
         Matrices(a[None]) for a in (front @ matrix, n0 * front @ front.conj().T, canceller, target)
     )
-    return float(gmi(gain, noise, rest[0], rest[1], gain._diagonal(as_quality(p, K, "p")))[0])
+    return float(gmi(gain, noise, rest[0], rest[1], gain.diagonal(as_quality(p, K, "p")))[0])
 
 
 def isi_gmi(
@@ -133,4 +139,4 @@ def isi_gmi(
         for a in (front, canceller, np.concatenate([band[:0:-1].conj(), band]))
     )
     gain = V @ Spectra(fft.fft(h[None], grid))
-    return float(gmi(gain, n0 * (V @ V.H), R, G, G._diagonal(as_quality(alpha, 1, "alpha")))[0])
+    return float(gmi(gain, n0 * (V @ V.H), R, G, G.diagonal(as_quality(alpha, 1, "alpha")))[0])

@@ -13,10 +13,15 @@ from csdsim._arrays import Array
 from csdsim._campaign import store
 from csdsim._campaign.campaign import Options, run_campaign
 from csdsim._campaign.merge import merge_files
-from csdsim._campaign.record import Record
-from csdsim._config.setup import ConfigSource, Kind, load_setup
+from csdsim._config.setup import ConfigSource, load_setup
 from csdsim._errors import InputError
-from csdsim._report import tables
+from csdsim._experiments.bler.tables import crossing_table
+from csdsim._experiments.exit.tables import trajectory_table, tunnel_table
+from csdsim._experiments.registry import experiment
+from csdsim._report import plots
+from csdsim._report.notes import caveats
+from csdsim._results.record import Record
+from csdsim._results.table import Table
 
 PathLike = str | os.PathLike[str]
 
@@ -50,11 +55,11 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """Skipped SNRs, unfinished points, designs that did not converge, and the like."""
-        return tables.caveats(self._record)
+        return caveats(self._record)
 
     def table(self) -> dict[str, Array]:
         """Every curve."""
-        return _arrays(tables.main_table(self._record))
+        return _arrays(experiment(self.kind).table(self._record))
 
     def curve(self, label: str, *, iteration: int | None = None) -> dict[str, Array]:
         """One curve's rows. For BLER, those after the given global iteration, or else the last."""
@@ -62,7 +67,7 @@ class Result:
             raise InputError(f"there is no curve {label!r}. Choose from: {', '.join(self.labels)}.")
         table = self.table()
         wanted = next(iter(table.values())).astype(str) == label
-        if self.kind == "run":
+        if "iteration" in table:
             last = self._record.link["receiver"]["global_iterations"]
             if iteration not in (None, *range(1, last + 1)):
                 raise InputError(f"iteration must be from 1 to {last}, not {iteration!r}.")
@@ -73,24 +78,22 @@ class Result:
 
     def at_bler(self, bler: float) -> dict[str, Array]:
         """The SNR that each curve needs after each iteration, and its gap to MAP, with intervals."""
-        return _arrays(tables.crossing_table(self._record, bler))
+        return _arrays(crossing_table(self._record, bler))
 
     def trajectories(self) -> dict[str, Array]:
         """The real receiver's information after each global iteration."""
-        return _arrays(tables.trajectory_table(self._record))
+        return _arrays(trajectory_table(self._record))
 
     def tunnels(self) -> dict[str, Array]:
         """Whether each EXIT tunnel is open, and what any threshold search found."""
-        return _arrays(tables.tunnel_table(self._record))
+        return _arrays(tunnel_table(self._record))
 
     def plot(self, path: PathLike, *, iteration: int | None = None) -> None:
         """Draw it in a .png, .pdf or .svg file. For BLER, `iteration` draws that one alone."""
-        from csdsim._report import plots
-
         plots.plot([("", self._record)], Path(path), iteration)
 
 
-def _arrays(table: tables.Table) -> dict[str, Array]:
+def _arrays(table: Table) -> dict[str, Array]:
     return {name: np.array([row[name] for row in table.rows]) for name in table.columns}
 
 
@@ -123,7 +126,7 @@ def run_gmi(config: ConfigSource, **options: Unpack[RunOptions]) -> Result:
 
 
 def _simulate(
-    kind: Kind,
+    kind: str,
     config: ConfigSource,
     *,
     output: PathLike | None = None,

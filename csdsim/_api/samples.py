@@ -5,12 +5,18 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csdsim._api.arguments import DemodulatorSpec, as_coefficients, as_modulation, as_n0, as_settings
+from csdsim._api.arguments import (
+    DemodulatorSpec,
+    as_channel,
+    as_coefficients,
+    as_demodulator,
+    as_modulation,
+    as_n0,
+)
 from csdsim._arrays import Array, Llrs
-from csdsim._channels import Channel, IsiChannel, MimoChannel
 from csdsim._checks import as_bits, as_llrs, as_numbers
 from csdsim._errors import InputError
-from csdsim._receiver.demodulator import Demodulator
+from csdsim._receiver.base import Received, Target
 
 
 def modulate(bits: ArrayLike, modulation: str) -> Array:
@@ -57,11 +63,11 @@ def demodulate(
         raise InputError(
             f"there are {len(H)} channels, so y must hold as many blocks, not have shape {samples.shape}."
         )
-    H = H if per_block else H[None]
-    kind: type[Channel] = IsiChannel if matrix is None else MimoChannel
-    channel, constellation = kind(H[0], fading=per_block), as_modulation(modulation)
-    settings = as_settings(demodulator, channel, constellation, symbols)
-    if settings.method.needs_full_rank and any(kind(h).rank_defect(constellation.is_real) for h in H):
+    H = H.reshape(-1, 1, 1, H.shape[-1]) if matrix is None else H.reshape(-1, *H.shape[-2:])
+    channel, constellation = as_channel(H), as_modulation(modulation)
+    built = as_demodulator(demodulator, Target(channel, constellation, symbols))
+    inverts = built.settings is not None and built.settings.method.needs_full_rank
+    if inverts and any(channel.structure.rank_defect(h, constellation.is_real) for h in H):
         raise InputError(
             "ezf inverts H'H, and one of these channels is rank-deficient. Use static, its MMSE form."
         )
@@ -71,8 +77,8 @@ def demodulate(
         if soft.shape[:-1] != batch:
             raise InputError(f"priors must have shape {(*batch, bits)}, not {soft.shape}.")
         soft = soft.reshape(-1, bits)
-    blocks = np.ascontiguousarray(samples.reshape(-1, *samples.shape[-axes:]), complex)
-    reception = Demodulator(settings, channel, constellation, symbols, as_n0(n0, H)).receive(blocks, H)
+    blocks = np.ascontiguousarray(samples.reshape(-1, *channel.structure.output_shape(symbols)), complex)
+    reception = built.start(Received(blocks, H, as_n0(n0, H)))
     llrs = reception.demodulate(soft)
     if reception.unconverged:
         warnings.warn(f"{reception.unconverged} designs did not converge.", stacklevel=2)

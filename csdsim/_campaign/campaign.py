@@ -11,22 +11,21 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import csdsim
 from csdsim import _kernels
 from csdsim._campaign import store
 from csdsim._campaign.executor import Executor, LocalExecutor, usable_cores
-from csdsim._campaign.files import exclusive
 from csdsim._campaign.progress import notify, show_progress
-from csdsim._campaign.record import Record, Tally
 from csdsim._campaign.resume import curve_for, open_record
 from csdsim._campaign.schedule import Goal, Schedule
-from csdsim._campaign.threshold import check_searchable, next_search
 from csdsim._checks import require_count
-from csdsim._config.setup import Setup
 from csdsim._errors import CsdsimError
-from csdsim._experiments.plan import CurvePlan, plan_curves
-from csdsim._link import Chunk
+from csdsim._experiments.base import CurvePlan, Setup
+from csdsim._random import Chunk
+from csdsim._results.files import exclusive
+from csdsim._results.record import Record, Tally
 
 CHECKPOINT_SECONDS = 2.0
 MAX_WORKERS = 1024
@@ -42,21 +41,18 @@ class Options:
     progress: bool = False
 
 
-def run_campaign(setup: Setup, options: Options) -> Record:
+def run_campaign(setup: Setup[Any], options: Options) -> Record:
     if options.workers is not None:
         require_count("workers", options.workers, 1, MAX_WORKERS)
         if options.scheduler:
             notify("--workers has no effect with --scheduler, which uses all of the cluster's workers.")
     _kernels.instruction_set()
-    searching = setup.kind == "exit" and setup.config.exit.find_threshold
-    if searching:
-        check_searchable(setup)
     with ExitStack() as stack:
         if options.output is not None:
             stack.enter_context(exclusive(options.output))
         campaign = _Campaign(open_record(setup, options.output, options.overwrite), options, stack)
-        campaign.run(plan_curves(setup))
-        while searching and (curves := next_search(setup, campaign.record)):
+        campaign.run(setup.plan())
+        while curves := setup.experiment.follow_up(setup, campaign.record):
             campaign.run(curves)
     return campaign.record
 

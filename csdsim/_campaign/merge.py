@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from csdsim._campaign import store
-from csdsim._campaign.files import exclusive
-from csdsim._campaign.record import Curve, Point, Record, first_difference
 from csdsim._errors import InputError
+from csdsim._results.files import exclusive
+from csdsim._results.record import Curve, Point, Record, first_difference
 
 
 def merge_files(paths: Sequence[Path], output: Path, overwrite: bool) -> Record:

@@ -21,8 +21,8 @@ class Progress:
     def update(self, goal: Goal, ended: bool) -> None:
         if self._bar.disable:
             return
-        where = f"{goal.plan.label} at {goal.at[0]:g}" + ("" if goal.plan.role == "decoder" else " dB")
-        if goal.plan.role == "bler":
+        where = f"{goal.plan.label} at {goal.at[0]:g}" + " dB" * bool(goal.plan.identity)
+        if "block_errors" in goal.tally.sums:
             where += f": {goal.errors:,} errors in {goal.tally.blocks:,} blocks"
             if ended:
                 self._bar.write(where, file=sys.stderr)

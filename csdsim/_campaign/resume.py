@@ -2,18 +2,20 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import csdsim
 from csdsim._campaign import store
-from csdsim._campaign.record import Curve, Record, first_difference
-from csdsim._config.setup import Setup
+from csdsim._config.setup import resolved_text
 from csdsim._errors import InputError
+from csdsim._experiments.base import Setup
+from csdsim._results.record import Curve, Record, first_difference
 
 _REMEDY = "Choose another file with -o, or give --overwrite to discard this one."
 
 
-def open_record(setup: Setup, path: Path | None, overwrite: bool) -> Record:
-    record = Record(setup.kind, setup.resolved_text, setup.identity, [setup.config.seed])
+def open_record(setup: Setup[Any], path: Path | None, overwrite: bool) -> Record:
+    record = Record(setup.kind, setup.experiment.roles, resolved_text(setup), setup.identity, [setup.seed])
     if setup.link is not None:
         record.payload_bits = setup.link.code.payload_bits
         record.snr_minus_ebn0_db = 10 * math.log10(setup.link.payload_bits_per_use)
@@ -38,13 +40,13 @@ def curve_for(record: Record, role: str, label: str, identity: dict[str, object]
     return curve
 
 
-def _conflict(old: Record, setup: Setup) -> str | None:
+def _conflict(old: Record, setup: Setup[Any]) -> str | None:
     if old.kind != setup.kind:
         return f"it is a result of `{old.kind}`, not `{setup.kind}`"
     if len(old.seeds) > 1:
         return "it is a merge of several seeds. Extend its parts, and merge them again"
     if difference := first_difference(
-        {"seed": old.seeds[0], **old.link}, {"seed": setup.config.seed, **setup.identity}
+        {"seed": old.seeds[0], **old.link}, {"seed": setup.seed, **setup.identity}
     ):
         return f"its {difference}"
     identities = {entry.label: entry.identity for entry in setup.entries}
@@ -54,7 +56,7 @@ def _conflict(old: Record, setup: Setup) -> str | None:
     return None
 
 
-def _follow_new_labels(old: Record, setup: Setup) -> None:
+def _follow_new_labels(old: Record, setup: Setup[Any]) -> None:
     """A demodulator that has only been renamed keeps its counts."""
     labels = {entry.label for entry in setup.entries}
     for entry in setup.entries:

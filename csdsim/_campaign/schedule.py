@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 
-from csdsim._campaign.record import UNFINISHED, Curve, Point, Tally
-from csdsim._experiments.plan import Coordinates, CurvePlan
-from csdsim._link import Chunk
+from csdsim._experiments.base import CurvePlan
+from csdsim._random import Chunk
+from csdsim._results.record import UNFINISHED, Coordinates, Curve, Point, Tally
 
 _MAX_WAITING = 10_000
 

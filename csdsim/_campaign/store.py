@@ -8,10 +8,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from csdsim._campaign.files import replace_whole
-from csdsim._campaign.record import Curve, Point, Record, Tally
 from csdsim._errors import InputError
-from csdsim._experiments.plan import AXES
+from csdsim._experiments.registry import experiment
+from csdsim._results.files import replace_whole
+from csdsim._results.record import Curve, Point, Record, Role, Tally
 
 FORMAT = "csdsim"
 FORMAT_VERSION = 1
@@ -48,12 +48,12 @@ def _write_curve(group: Any, curve: Curve, record: Record) -> None:
     if not points:
         return
     totals = [
-        dict(zip(AXES[curve.role], map(float, at), strict=True)) | record.figures(curve, point)
+        dict(zip(record.roles[curve.role].axes, map(float, at), strict=True)) | record.figures(curve, point)
         for at, point in points
     ]
     _write_columns(group, totals)
-    if curve.role == "bler":
-        group["ebn0_db"] = [record.ebn0_db(snr_db) for (snr_db,), _ in points]
+    if record.roles[curve.role].has_ebn0:
+        group["ebn0_db"] = [record.ebn0_db(snr_db) for (snr_db, *_), _ in points]
     group["stop_reason"] = np.array([point.stop_reason for _, point in points], h5py.string_dtype())
     by_seed = [
         {"point": index, "seed": seed, "blocks": tally.blocks, **tally.sums}
@@ -101,8 +101,10 @@ def _parse(stream: io.BufferedReader, path: Path) -> Record:
 
 def _read_record(file: Any) -> Record:
     attrs = file.attrs
+    roles = experiment(attrs["kind"]).roles
     record = Record(
-        {kind: kind for kind in ("run", "exit", "gmi")}[attrs["kind"]],
+        attrs["kind"],
+        roles,
         file["config"].asstr()[()],
         json.loads(file["link"].asstr()[()]),
         file["seeds"][()].tolist(),
@@ -110,7 +112,7 @@ def _read_record(file: Any) -> Record:
         float(attrs["snr_minus_ebn0_db"]),
         set(filter(None, attrs["csdsim_version"].split(","))),
         set(filter(None, attrs["instruction_set"].split(","))),
-        [_read_curve(file["curves"][str(index)]) for index in range(len(file["curves"]))],
+        [_read_curve(file["curves"][str(index)], roles) for index in range(len(file["curves"]))],
     )
     for curve in record.curves:
         for point in curve.points.values():
@@ -118,13 +120,13 @@ def _read_record(file: Any) -> Record:
     return record
 
 
-def _read_curve(group: Any) -> Curve:
+def _read_curve(group: Any, roles: dict[str, Role]) -> Curve:
     curve = Curve(group.attrs["role"], group.attrs["label"], json.loads(group.attrs["demodulator"]))
     if "skipped_snr_db" in group:
         curve.skipped_snr_db = group["skipped_snr_db"][()].tolist()
     if not set(group) - {"skipped_snr_db"}:
         return curve
-    coordinates = zip(*(group[axis][()].tolist() for axis in AXES[curve.role]), strict=True)
+    coordinates = zip(*(group[axis][()].tolist() for axis in roles[curve.role].axes), strict=True)
     points = [Point(stop_reason=reason) for reason in group["stop_reason"].asstr()[()]]
     columns = {name: dataset[()] for name, dataset in group["by_seed"].items()}
     indices, seeds, blocks = (columns.pop(name).tolist() for name in ("point", "seed", "blocks"))

@@ -12,8 +12,9 @@ from multiprocessing.connection import Connection
 
 from csdsim import _kernels
 from csdsim._errors import CsdsimError
-from csdsim._experiments.job import Job, Sums
-from csdsim._link import Chunk
+from csdsim._experiments.base import Job
+from csdsim._random import Chunk
+from csdsim._results.record import Sums
 
 
 @dataclass(frozen=True)

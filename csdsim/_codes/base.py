@@ -1,15 +1,20 @@
-"""What the link asks of a code, and the code that does nothing."""
+"""What the link asks of a code, and the public face that checks a caller's arrays."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from csdsim._arrays import Bits, Llrs
-from csdsim._checks import as_bits, as_llrs, require_count
+from csdsim._checks import as_bits, as_llrs
+from csdsim._keys.registry import TypedSection
+from csdsim._keys.section import Place, whole
 
 MAX_BLOCK_BITS = 1 << 21
+
+BlockBits = Annotated[int, whole(1, MAX_BLOCK_BITS)]
 
 
 @dataclass(frozen=True)
@@ -24,39 +29,48 @@ class Decoded:
     """(...,), or None for a code with no CRC."""
 
 
-class Code(ABC):
+class Codec(ABC):
+    """Its arrays are C-ordered and already checked, with one block a row."""
+
     payload_bits: int
     coded_bits: int
-    _stops_early = False
+    identity: dict[str, Any]
+    """Its section of a config, with the defaults written out."""
+    stops_early = False
+    """Whether a block whose check passes leaves the global loop."""
+
+    @abstractmethod
+    def encode(self, payload: Bits) -> Bits: ...
+
+    @abstractmethod
+    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
+        """Without `soft`, the extrinsic LLRs may be left empty."""
+
+
+class CodeSection(TypedSection):
+    @abstractmethod
+    def build(self, place: Place) -> Codec: ...
+
+    @staticmethod
+    @abstractmethod
+    def title(identity: dict[str, Any]) -> str:
+        """A few words for a plot."""
+
+
+class Code:
+    def __init__(self, codec: Codec) -> None:
+        self._codec = codec
+        self.payload_bits, self.coded_bits = codec.payload_bits, codec.coded_bits
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Encode (..., payload_bits) bits into (..., coded_bits)."""
         payload = as_bits(bits, self.payload_bits)
-        return self._encode(payload.reshape(-1, self.payload_bits)).reshape(*payload.shape[:-1], -1)
+        return self._codec.encode(payload.reshape(-1, self.payload_bits)).reshape(*payload.shape[:-1], -1)
 
     def decode(self, llrs: ArrayLike) -> Decoded:
         """Decode (..., coded_bits) LLRs, each ln P(0)/P(1)."""
         soft = as_llrs(llrs, self.coded_bits, "llrs")
         batch = soft.shape[:-1]
-        flat = self._decode(soft.reshape(-1, self.coded_bits))
+        flat = self._codec.decode(soft.reshape(-1, self.coded_bits))
         passed = None if flat.crc_passed is None else flat.crc_passed.reshape(batch)
         return Decoded(flat.bits.reshape(*batch, -1), flat.extrinsic.reshape(soft.shape), passed)
-
-    @abstractmethod
-    def _encode(self, payload: Bits) -> Bits:
-        """encode() for a checked, C-ordered (blocks, payload_bits) array."""
-
-    @abstractmethod
-    def _decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
-        """decode() likewise. Without `soft`, the extrinsic LLRs may be left empty."""
-
-
-class Uncoded(Code):
-    def __init__(self, payload_bits: int) -> None:
-        self.payload_bits = self.coded_bits = require_count("payload_bits", payload_bits, 1, MAX_BLOCK_BITS)
-
-    def _encode(self, payload: Bits) -> Bits:
-        return payload
-
-    def _decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
-        return Decoded((llrs < 0).view(np.uint8), np.zeros_like(llrs), None)

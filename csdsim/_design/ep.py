@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from csdsim._arrays import Array
-from csdsim._design.operators import Operator
+from csdsim._design.operators import Algebra
 from csdsim._design.problem import Design, Problem
 
 VARIANCE_FLOOR = 1e-4
@@ -26,51 +26,51 @@ _HALVINGS = 14
 class Message:
     """The channel's answer to a belief: G, and z = W (eta + H'y / N0) - eta."""
 
-    Lam: Operator
-    W: Operator
-    G: Operator
+    Lam: Algebra
+    W: Algebra
+    G: Algebra
     steps: Array
     """(batch,) how far Lam moved toward its target. eta must move as far."""
 
 
-def first_message(J: Operator, p: Array, memory: int) -> Message:
+def first_message(J: Algebra, p: Array, memory: int) -> Message:
     """For the decoder's belief, Lam = inv(I - P), with p as (batch, streams)."""
-    return next_message(J, J._identity(), J._diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR)), 1.0, memory)
+    return next_message(J, J.identity(), J.diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR)), 1.0, memory)
 
 
-def next_message(J: Operator, Lam: Operator, target: Operator, step: float, memory: int) -> Message:
+def next_message(J: Algebra, Lam: Algebra, target: Algebra, step: float, memory: int) -> Message:
     """Move Lam toward the target by step, step / 2, ..., whichever first keeps Lam and G in bounds."""
-    like, I = type(J), J._identity()
+    like, I = type(J), J.identity()
     shape = np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
     change, steps = like(np.broadcast_to((target - Lam).values, shape)), np.full(shape[0], step)
     moved, W, G = np.empty((3, *shape), complex)
     going = np.arange(shape[0])
     for attempt in range(_HALVINGS + 1):
         steps[going] = step / 2**attempt if attempt < _HALVINGS else 0
-        trial = Lam._select(going) + change._select(going) * steps[going[0]]
-        valid = trial._is_positive() | (attempt == _HALVINGS)
+        trial = Lam.select(going) + change.select(going) * steps[going[0]]
+        valid = trial.is_positive() | (attempt == _HALVINGS)
         if not valid.any():
             continue
-        tried, trial = going[valid], trial._select(np.flatnonzero(valid))
-        S = (trial + J._select(tried)).inv()
+        tried, trial = going[valid], trial.select(np.flatnonzero(valid))
+        S = (trial + J.select(tried)).inv()
         B = S.banded_inverse(memory)
         moved[tried], W[tried], G[tried] = trial.values, (B @ S).values, (B - trial).values
-        valid[valid] = (B - trial - LOWEST_EIGENVALUE * I)._is_positive()
+        valid[valid] = (B - trial - LOWEST_EIGENVALUE * I).is_positive()
         going = going[~valid]
         if not len(going):
             break
     return Message(like(moved), like(W), like(G), steps)
 
 
-def posterior_precision(J: Operator, covariance: Array) -> Operator:
+def posterior_precision(J: Algebra, covariance: Array) -> Algebra:
     """The banded inverse of C, given C[k, k - d] as (batch, streams, memory + 1)."""
     rows = covariance[:, :, ::-1].copy()
     rows[:, :, -1] = (rows[:, :, -1].real + VARIANCE_FLOOR) / 2
-    lower = J._from_rows(rows)
+    lower = J.from_rows(rows)
     return (lower + lower.H).banded_inverse(rows.shape[2] - 1)
 
 
 def first_pass(problem: Problem) -> Design:
     """The first pass has eta = Lam xhat, which makes it a design of the paper's form."""
-    message = first_message(problem.J, problem.P._rows(0)[:, :, 0].real, problem.memory)
+    message = first_message(problem.J, problem.P.rows(0)[:, :, 0].real, problem.memory)
     return Design(W=message.W, R=message.Lam - message.W @ message.Lam, G=message.G)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csdsim._design.operators import Matrices, Operator, Spectra, invert_hermitian, lags
+from csdsim._design.operators import Algebra, Matrices, Spectra, invert_hermitian, lags
 from csdsim._design.problem import Design, Problem
 
 
@@ -18,12 +18,12 @@ def method_3(problem: Problem) -> Design:
     gain = What @ J
     kept = gain.band(memory)
     known, unknown = I - kept, I - gain
-    error = known @ P @ known.H + unknown @ (I - P) @ unknown.H + J._noise_through(What)
+    error = known @ P @ known.H + unknown @ (I - P) @ unknown.H + J.noise_through(What)
     B = error.banded_inverse(memory)
     return Design(W=B @ What, R=B @ (gain - kept), G=B - I)
 
 
-def _wiener_matrix(problem: Problem) -> Operator:
+def _wiener_matrix(problem: Problem) -> Algebra:
     """Row k is that of inv(I + J C_k), where C_k is 1 within nu of k and 1 - p elsewhere."""
     J, p = problem.J.values, np.diagonal(problem.P.values, axis1=1, axis2=2).real
     K = J.shape[-1]
@@ -40,7 +40,7 @@ def _wiener_matrix(problem: Problem) -> Operator:
     return Matrices(What)
 
 
-def _wiener_isi(problem: Problem) -> Operator:
+def _wiener_isi(problem: Problem) -> Algebra:
     """The limit of the rows above: S(w) c(w), with S = 1 / (1 + (1 - alpha) J).
 
     c has lags -nu..nu and solves (I + alpha T) c = e_0, where T is the Toeplitz matrix of S J.

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from csdsim._arrays import Array
+from csdsim._arrays import Array, select
 from csdsim._kernels import kernels
 
 
@@ -74,60 +74,62 @@ class Operator(ABC):
     def band(self, width: int) -> Self:
         """The paper's [A]_width: the main diagonal and `width` diagonals on each side."""
 
+    @abstractmethod
     def banded_inverse(self, memory: int) -> Self:
         """The banded B whose inverse equals this operator on the band (Theorems 2 and 3)."""
-        U = self._from_rows(factor_rows(invert_hermitian(self._windows(memory))))
+
+
+class Algebra(Operator):
+    """Every operator is one of these. Only what Operator has is public."""
+
+    def banded_inverse(self, memory: int) -> Self:
+        U = self.from_rows(factor_rows(invert_hermitian(self.windows(memory))))
         return U.H @ U
 
     @abstractmethod
-    def _diagonal(self, entries: Array) -> Self:
+    def diagonal(self, entries: Array) -> Self:
         """An operator like this one, from (batch, streams) entries. ISI has one stream."""
 
     @abstractmethod
-    def _rows(self, memory: int) -> Array:
+    def rows(self, memory: int) -> Array:
         """(batch, streams, memory + 1): the entries [k, k - d] for d = 0..memory."""
 
     @abstractmethod
-    def _windows(self, memory: int) -> Array:
+    def windows(self, memory: int) -> Array:
         """(batch, streams, memory + 1, memory + 1): the blocks [k - memory..k, k - memory..k]."""
 
     @abstractmethod
-    def _from_rows(self, rows: Array) -> Self:
+    def from_rows(self, rows: Array) -> Self:
         """A lower banded operator, from (batch, streams, memory + 1) rows that end on the diagonal."""
 
     @abstractmethod
-    def _trace(self) -> Array:
+    def trace(self) -> Array:
         """(batch,) real part of the trace: per vector for MIMO, per symbol for ISI."""
 
     @abstractmethod
-    def _eigenvalues(self) -> Array:
+    def eigenvalues(self) -> Array:
         """(batch, n) of a Hermitian operator."""
 
-    def _is_positive(self) -> Array:
+    def is_positive(self) -> Array:
         """(batch,) whether a Hermitian operator is positive definite."""
-        return np.asarray(self._eigenvalues().min(axis=1) > 0)
+        return np.asarray(self.eigenvalues().min(axis=1) > 0)
 
-    def _noise_through(self, W: Self) -> Self:
+    def noise_through(self, W: Self) -> Self:
         """W J W' for this J: the covariance of the noise in W H'y / N0."""
         return W @ self @ W.H
 
     @property
     @abstractmethod
-    def _streams(self) -> int: ...
+    def streams(self) -> int: ...
 
-    def _identity(self) -> Self:
-        return self._diagonal(np.ones((1, self._streams)))
+    def identity(self) -> Self:
+        return self.diagonal(np.ones((1, self.streams)))
 
-    def _select(self, items: Array) -> Self:
+    def select(self, items: Array) -> Self:
         return type(self)(select(self.values, items))
 
 
-def select(batch: Array, items: Array) -> Array:
-    """Index the first axis, unless it is a batch of one that stands for all."""
-    return batch if len(batch) == 1 else batch[items]
-
-
-class Matrices(Operator):
+class Matrices(Algebra):
     def __matmul__(self, other: Self) -> Self:
         return type(self)(self.values @ other.values)
 
@@ -139,23 +141,23 @@ class Matrices(Operator):
         return type(self)(invert_hermitian(self.values))
 
     def band(self, width: int) -> Self:
-        return type(self)(self.values * (abs(lags(self._streams)) <= width))
+        return type(self)(self.values * (abs(lags(self.streams)) <= width))
 
     @property
-    def _streams(self) -> int:
+    def streams(self) -> int:
         return int(self.values.shape[-1])
 
-    def _diagonal(self, entries: Array) -> Self:
-        return type(self)(entries[:, :, None] * np.eye(self._streams, dtype=complex))
+    def diagonal(self, entries: Array) -> Self:
+        return type(self)(entries[:, :, None] * np.eye(self.streams, dtype=complex))
 
     def _columns(self, memory: int) -> Array:
-        return np.arange(self._streams)[:, None] + np.arange(memory + 1)
+        return np.arange(self.streams)[:, None] + np.arange(memory + 1)
 
-    def _rows(self, memory: int) -> Array:
-        return self._windows(memory)[:, :, -1, ::-1]
+    def rows(self, memory: int) -> Array:
+        return self.windows(memory)[:, :, -1, ::-1]
 
-    def _windows(self, memory: int) -> Array:
-        size = self._streams + memory
+    def windows(self, memory: int) -> Array:
+        size = self.streams + memory
         padded = np.zeros((len(self.values), size, size), complex)
         padded[:, :memory, :memory] = np.eye(memory)
         padded[:, memory:, memory:] = self.values
@@ -163,31 +165,31 @@ class Matrices(Operator):
         places = size * columns[:, :, None] + columns[:, None]
         return np.asarray(padded.reshape(-1, size**2).take(places, axis=1))
 
-    def _from_rows(self, rows: Array) -> Self:
-        K, memory = self._streams, rows.shape[-1] - 1
+    def from_rows(self, rows: Array) -> Self:
+        K, memory = self.streams, rows.shape[-1] - 1
         padded = np.zeros((len(rows), K, K + memory), complex)
         padded[:, np.arange(K)[:, None], self._columns(memory)] = rows
         return type(self)(np.ascontiguousarray(padded[:, :, memory:]))
 
-    def _trace(self) -> Array:
+    def trace(self) -> Array:
         return np.asarray(np.trace(self.values, axis1=1, axis2=2).real)
 
-    def _eigenvalues(self) -> Array:
+    def eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.values)
 
-    def _is_positive(self) -> Array:
+    def is_positive(self) -> Array:
         return np.asarray(kernels().is_positive(np.ascontiguousarray(self.values, complex)))
 
-    def _noise_through(self, W: Self) -> Self:
+    def noise_through(self, W: Self) -> Self:
         if abs(self.values).max() < 1e5:
-            return super()._noise_through(W)
+            return super().noise_through(W)
         # With N < K, rounding in W J would swamp the noise from about 70 dB. A square root keeps it.
         power, directions = np.linalg.eigh(self.values)
         root = W @ type(self)(directions * np.sqrt(power.clip(0))[:, None, :])
         return root @ root.H
 
 
-class Spectra(Operator):
+class Spectra(Algebra):
     """values[b, i] = sum_d a[d] exp(-2 pi j d i / grid), where A[k, k - d] = a[d]."""
 
     def __matmul__(self, other: Self) -> Self:
@@ -219,23 +221,23 @@ class Spectra(Operator):
         return cls(fft.fft(padded, overwrite_x=True))
 
     @property
-    def _streams(self) -> int:
+    def streams(self) -> int:
         return 1
 
-    def _diagonal(self, entries: Array) -> Self:
+    def diagonal(self, entries: Array) -> Self:
         return type(self)(np.broadcast_to(entries, (len(entries), self.grid)))
 
-    def _rows(self, memory: int) -> Array:
+    def rows(self, memory: int) -> Array:
         return self.taps(np.arange(memory + 1))[:, None]
 
-    def _windows(self, memory: int) -> Array:
+    def windows(self, memory: int) -> Array:
         return self.taps(lags(memory + 1))[:, None]
 
-    def _from_rows(self, rows: Array) -> Self:
+    def from_rows(self, rows: Array) -> Self:
         return self.from_taps(rows[:, 0, ::-1], np.arange(rows.shape[-1]), self.grid)
 
-    def _trace(self) -> Array:
+    def trace(self) -> Array:
         return np.asarray(self.values.real.mean(axis=1))
 
-    def _eigenvalues(self) -> Array:
+    def eigenvalues(self) -> Array:
         return self.values.real

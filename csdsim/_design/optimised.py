@@ -9,24 +9,24 @@ import numpy as np
 from csdsim._arrays import Array
 from csdsim._design.isi_search import search_isi
 from csdsim._design.operators import (
-    Operator,
+    Algebra,
     Spectra,
     factor_rows,
     invert_hermitian,
     lags,
 )
-from csdsim._design.problem import Design, Problem
+from csdsim._design.problem import Design, TunedProblem
 from csdsim._kernels import kernels
 
 MAX_EVALUATIONS = 2000
 
 
-def method_1(problem: Problem) -> Design:
+def method_1(problem: TunedProblem) -> Design:
     """The Forney model: G = F'F and R = F'T, with T zero on F's band. It has local optima."""
     return _optimise(problem, forney=True)
 
 
-def method_2(problem: Problem) -> Design:
+def method_2(problem: TunedProblem) -> Design:
     """The Ungerboeck model: any banded G with I + G > 0, and R of a given shape. It is concave."""
     return _optimise(problem, forney=False)
 
@@ -42,11 +42,11 @@ def canceller_shape(K: int, memory: int, *, forney: bool, ic_gap: int, shape_a: 
     return np.asarray(abs(lag) > ic_gap)
 
 
-def _optimise(problem: Problem, *, forney: bool) -> Design:
-    I, P, memory, tuning = problem.I, problem.P, problem.memory, problem._tuning
+def _optimise(problem: TunedProblem, *, forney: bool) -> Design:
+    I, P, memory, tuning = problem.I, problem.P, problem.memory, problem.tuning
     S = (I + problem.J).inv()
     S = type(S)(np.broadcast_to(S.values, np.broadcast_shapes(S.values.shape, P.values.shape)))
-    p = np.broadcast_to(P._rows(0)[:, :, 0].real, (len(S.values), S._streams)).clip(0, 1)
+    p = np.broadcast_to(P.rows(0)[:, :, 0].real, (len(S.values), S.streams)).clip(0, 1)
     start, curvature = _starting_point(S, memory, forney)
     ic_gap = memory if tuning.ic_gap is None else tuning.ic_gap
     if isinstance(S, Spectra):
@@ -54,12 +54,12 @@ def _optimise(problem: Problem, *, forney: bool) -> Design:
             S.values, p, start[:, 0], curvature[:, 0], forney, ic_gap, tuning, MAX_EVALUATIONS
         )
     else:
-        free = canceller_shape(S._streams, memory, forney=forney, ic_gap=ic_gap, shape_a=tuning.shape_a)
+        free = canceller_shape(S.streams, memory, forney=forney, ic_gap=ic_gap, shape_a=tuning.shape_a)
         factor, scaled_R, _, _, converged = kernels().design_matrices(
             np.ascontiguousarray(S.values),
             np.ascontiguousarray(p),
             free.astype(np.uint8),
-            S._from_rows(start).values,
+            S.from_rows(start).values,
             curvature,
             forney,
             tuning.tolerance,
@@ -67,18 +67,18 @@ def _optimise(problem: Problem, *, forney: bool) -> Design:
         )
     F = type(S)(factor)
     # A column of R whose p is 0 multiplies nothing, and is left 0.
-    R = type(S)(scaled_R) @ S._diagonal((p > 0) / np.sqrt(np.maximum(p, 1e-300)))
+    R = type(S)(scaled_R) @ S.diagonal((p > 0) / np.sqrt(np.maximum(p, 1e-300)))
     G = F.H @ F if forney else F.H @ F - I
     return Design(W=(I + G + R @ P) @ S, R=R, G=G, converged=converged)
 
 
-def _starting_point(S: Operator, memory: int, forney: bool) -> tuple[Array, Array]:
+def _starting_point(S: Algebra, memory: int, forney: bool) -> tuple[Array, Array]:
     """The rows of F to start from, and for each row minus the inverse Hessian at P = 0.
 
     Theorem 2's B = U'U is the optimum of Method II at P = 0. Method I needs G = B - I to be
     positive, which it often is not, so it starts from U with each row shrunk as memory 0 would be.
     """
-    inverses = invert_hermitian(S._windows(memory))
+    inverses = invert_hermitian(S.windows(memory))
     rows = factor_rows(inverses)
     curvature = (inverses - rows.conj()[..., None] * rows[..., None, :] / 2) / 2
     if forney:

@@ -17,7 +17,7 @@ EXHAUSTIVE_STREAMS = 7
 
 def best_order(J: Matrices, memory: int) -> Array:
     """(batch, K) column indices: the best of all orders for small K, a greedy choice beyond."""
-    S = (J._identity() + J).inv().values
+    S = (J.identity() + J).inv().values
     K = S.shape[-1]
     if memory in (0, K - 1):  # every order has the same GMI
         return np.tile(np.arange(K), (len(S), 1))

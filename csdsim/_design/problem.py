@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from csdsim._arrays import Array
-from csdsim._design.operators import Operator
+from csdsim._design.operators import Algebra
 
 
 @dataclass(frozen=True)
@@ -26,28 +26,32 @@ class Tuning:
 class Problem:
     """A batch of design problems."""
 
-    J: Operator
+    J: Algebra
     """H'H / N0."""
-    P: Operator
+    P: Algebra
     """The feedback quality: diagonal, from 0 (no feedback) to 1 (perfect)."""
     memory: int
-    _tuning: Tuning = Tuning()
 
     @property
-    def I(self) -> Operator:  # noqa: E743
+    def I(self) -> Algebra:  # noqa: E743
         """The identity."""
-        return self.J._identity()
+        return self.J.identity()
+
+
+@dataclass(frozen=True)
+class TunedProblem(Problem):
+    tuning: Tuning
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """The detector z = W H'y / N0 - R xhat, followed by a BCJR on G."""
 
-    G: Operator
+    G: Algebra
     """Hermitian, and banded to the problem's memory."""
-    W: Operator | None = None
+    W: Algebra | None = None
     """None is the identity, which leaves the matched filter."""
-    R: Operator | None = None
+    R: Algebra | None = None
     """None cancels nothing."""
     converged: Array | None = None
     """(batch,) bool, from a design that searches. Results count the failures."""

@@ -1,1 +1,1 @@
-"""BLER, EXIT and GMI experiments. Each is a set of pure functions from a chunk to additive sums."""
+"""What can be measured. Each experiment plans pure functions from a chunk to additive sums."""

@@ -1,23 +1,41 @@
 """The GMI of a design, and the capacity, averaged over the channel's draws."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
 
 import numpy as np
-from scipy import fft
 
 from csdsim._arrays import Array
-from csdsim._channels import Channel, IsiChannel
+from csdsim._channels.base import Channel
+from csdsim._channels.flat import matrix_information
+from csdsim._channels.observation import Window
 from csdsim._design.gmi import capacity, design_gmi
-from csdsim._design.operators import Operator, Spectra
 from csdsim._design.ordering import best_order
-from csdsim._design.problem import Problem
-from csdsim._experiments.job import Sums, noise_density
-from csdsim._link import Chunk
-from csdsim._receiver.demodulator import longest_lag
-from csdsim._receiver.observation import matrix_information, spectral_information
+from csdsim._errors import KeyProblem
+from csdsim._experiments.base import CurvePlan, Experiment, Setup, noise_density
+from csdsim._keys.section import Blocks, Fractions, Section
+from csdsim._random import Chunk
+from csdsim._receiver.base import Demodulator
 from csdsim._receiver.settings import Settings
+from csdsim._results.canvas import Series, add_legend, canvas, entry
+from csdsim._results.record import Record, Role, Sums, Tally
+from csdsim._results.statistics import mean_and_error
+from csdsim._results.table import Table, make_table
 
-_MAX_GRID_ENTRIES = 1 << 20
+MAX_SINGULAR_DB = 70
+_MAX_COLUMNS = 5
+
+
+class GmiSection(Section):
+    feedback: Fractions = [0.0, 0.5, 1.0]
+    channels: Blocks = 10_000
+
+
+def _chunk_draws(channel: Channel) -> int:
+    return 64 if channel.structure.dispersive else 1024
 
 
 @dataclass(frozen=True)
@@ -29,13 +47,18 @@ class GmiJob:
     feedback: float
 
     def __call__(self, chunk: Chunk) -> Sums:
-        J, settings = self._information(chunk.coefficients(self.channel)), self.settings
-        unconverged = 0
-        if settings is None or settings.method.memory == "full":
-            nats = capacity(J)
+        H = chunk.coefficients(self.channel, _chunk_draws(self.channel))
+        n0, settings, unconverged = noise_density(self.snr_db), self.settings, 0
+        if settings is None:
+            nats = capacity(self.channel.structure.information(H, n0, Window()))
+        elif settings.method.memory == "full":
+            nats = capacity(settings.information(H, n0))
         else:
-            P = J._diagonal(np.full((1, self.channel.streams), self.feedback))
-            problem = Problem(J, P, settings.memory, settings.tuning(self.channel, tolerance=1e-9))
+            if settings.best_order:
+                order = best_order(matrix_information(H, n0), settings.memory)
+                H = np.take_along_axis(H, order[:, None], axis=2)
+            p = np.full((1, self.channel.streams), self.feedback)
+            problem = settings.problem(settings.information(H, n0), p, tolerance=1e-9)
             design = settings.method.design(problem)
             nats = design_gmi(problem, design)
             unconverged = 0 if design.converged is None else int((~design.converged).sum())
@@ -47,24 +70,121 @@ class GmiJob:
             "unconverged": np.array(unconverged),
         }
 
-    def _information(self, H: Array) -> Operator:
-        n0, settings = noise_density(self.snr_db), self.settings
-        if isinstance(self.channel, IsiChannel):
-            return resolved_spectrum(H, n0, settings)
-        if settings is not None and settings.best_order:
-            H = np.take_along_axis(H, best_order(matrix_information(H, n0), settings.memory)[:, None], axis=2)
-        return matrix_information(H, n0)
+
+def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
+    mean, error = mean_and_error(tally.sums, tally.blocks - int(tally.sums["undefined"]))
+    return {"gmi_bits": mean, "gmi_stderr": error}
 
 
-def resolved_spectrum(taps: Array, n0: float, settings: Settings | None) -> Spectra:
-    """J for (batch, L) taps, on a grid long enough for the design's filters to die away."""
-    reach = taps.shape[1] if settings is None else longest_lag(settings, taps.shape[1])
-    floor = 0 if settings is not None and settings.method.needs_full_rank else 1
-    grid = max(512, 1 << (6 * reach).bit_length())
-    while True:
-        J = spectral_information(fft.fft(taps, grid), n0)
-        decay = abs(fft.rfft(1 / (floor + J.values)))
-        settled = decay[:, 3 * grid // 8 :].max(axis=1) < 1e-7 * decay[:, 0]
-        if settled.all() or 2 * grid * len(taps) > _MAX_GRID_ENTRIES:
-            return J
-        grid *= 2
+class Gmi(Experiment[GmiSection]):
+    key, section = "gmi", GmiSection
+    example = {"feedback": [0, 0.5], "channels": 16}
+    roles = {"gmi": Role(("snr_db", "feedback"), _estimate)}
+    needs_link = False
+    reserved_label = "capacity"
+
+    def leaves_out(self, demodulator: Demodulator) -> str | None:
+        if demodulator.settings is None:
+            return "has no GMI, since it makes no design"
+        return (
+            None if demodulator.settings.method.has_gmi else "has no GMI, since its I + G may be indefinite"
+        )
+
+    def check(self, setup: Setup[GmiSection]) -> None:
+        highest = max(each.snr_db[-1] for each in setup.entries)
+        if setup.channel.streams > 1 and highest > MAX_SINGULAR_DB and setup.channel.rank_defect():
+            raise KeyProblem(
+                "snr_db",
+                f"on a rank-deficient matrix, rounding spoils the GMI above {MAX_SINGULAR_DB} dB. "
+                "Stay below.",
+            )
+
+    def plan(self, setup: Setup[GmiSection]) -> list[CurvePlan]:
+        channel, section = setup.channel, setup.section
+        size = _chunk_draws(channel), section.channels if channel.fading else 1
+        every_snr = sorted({snr for each in setup.entries for snr in each.snr_db})
+        return [
+            CurvePlan(
+                "gmi",
+                label,
+                identity,
+                list(product(snr_db, section.feedback)),
+                partial(GmiJob, channel, settings),
+                *size,
+            )
+            for label, identity, settings, snr_db in [
+                ("capacity", {"type": "capacity"}, None, every_snr),
+                *(
+                    (each.label, each.identity, each.demodulator.settings, each.snr_db)
+                    for each in setup.entries
+                ),
+            ]
+        ]
+
+    def table(self, record: Record) -> Table:
+        rows = [
+            {
+                "demodulator": curve.label,
+                "snr_db": snr_db,
+                "feedback": feedback,
+                "channels": point.total.blocks,
+            }
+            | record.figures(curve, point)
+            for curve in record.curves
+            for (snr_db, feedback), point in curve.sorted_points()
+        ]
+        return make_table(
+            "demodulator snr_db feedback gmi_bits gmi_stderr channels undefined unconverged", rows
+        )
+
+    def notes(self, record: Record) -> list[str]:
+        return [
+            f"{curve.label}: the GMI is undefined for {count:,} draws, whose I + G is not positive definite. "
+            "They are left out of the means."
+            for curve in record.curves
+            if (count := curve.total("undefined"))
+        ]
+
+    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None:
+        every_snr, every_feedback = (
+            sorted({at[i] for each in series for at in each.curve.points}) for i in (0, 1)
+        )
+        # Each column of panels fixes whichever coordinate has fewer values.
+        fixed, values = (0, every_snr) if len(every_snr) < len(every_feedback) else (1, every_feedback)
+        shown = values[:: math.ceil(len(values) / _MAX_COLUMNS)]
+        with canvas(path, max(7.2, 2.7 * len(shown) + 2), 6) as figure:
+            rates, gaps = figure.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
+            highest, differences = 1e-9, [0.0]
+            for each in series:
+                at, bits, error = each.columns("gmi_bits", "gmi_stderr")
+                difference = bits - _capacity(each.record, at)
+                highest = max(highest, np.nanmax(bits, initial=0))
+                differences += difference[bits > 0].tolist()
+                style = each.style | {"markersize": 0.75 * each.style["markersize"], "linewidth": 0.9}
+                for rate, gap, value in zip(rates, gaps, shown, strict=True):
+                    here = at[:, fixed] == value
+                    rate.errorbar(
+                        at[here, 1 - fixed], bits[here], 1.96 * error[here], elinewidth=0.6, **style
+                    )
+                    gap.plot(at[here, 1 - fixed], difference[here], **style)
+            for rate, gap, value in zip(rates, gaps, shown, strict=True):
+                rate.set_title(f"Feedback quality {value:g}" if fixed else f"SNR {value:g} dB")
+                gap.set_xlabel("SNR, $1/N_0$ (dB)" if fixed else "Feedback quality")
+            # A mismatched design's GMI can be hugely negative, and a rate below 0 says nothing more.
+            rates[0].set(ylim=(0, 1.05 * highest), ylabel="GMI (bits per channel use)")
+            low, high = np.nanmin(differences), np.nanmax(differences)
+            margin = 0.05 * (high - low) + 1e-3 * highest
+            gaps[0].set(ylim=(low - margin, high + margin), ylabel="GMI less capacity (bits)")
+            figure.suptitle(title, fontsize=9)
+            add_legend(figure, [entry(each.label, **each.style) for each in series])
+
+
+def _capacity(record: Record, coordinates: Array) -> Array:
+    curve = record.find("gmi", "capacity")
+    known = (
+        {at: record.figures(curve, point)["gmi_bits"] for at, point in curve.points.items()} if curve else {}
+    )
+    return np.array([known.get(tuple(at), np.nan) for at in coordinates.tolist()])
+
+
+EXPERIMENT = Gmi()

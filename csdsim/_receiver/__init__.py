@@ -1,1 +1,1 @@
-"""Demodulators. Each is a front end, z = V y - R xhat, and then one BCJR on G."""
+"""Demodulators: from received samples and priors to extrinsic LLRs."""

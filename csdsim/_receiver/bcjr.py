@@ -53,6 +53,13 @@ class Bcjr:
         return int(len(self.points) ** self.depth)
 
     @property
+    def branches(self) -> int:
+        """In one run. There are fewer in its first steps, while the register fills."""
+        M = len(self.points)
+        filling = sum(M**step for step in range(1, self.depth + 1))
+        return int(self.rails * (filling + (self.span - self.depth) * self.states * M))
+
+    @property
     def working_bytes(self) -> int:
         steps = self.span - self.depth
         return trellis_bytes(len(self.points), self.depth, steps, 1 if self.toeplitz else steps)
@@ -102,6 +109,6 @@ class Bcjr:
             covariance /= span
         else:
             mu = means.reshape(blocks, -1, span)
-            covariance = (moments - Matrices(mu.mT @ mu.conj())._rows(self.memory)) / mu.shape[1]
+            covariance = (moments - Matrices(mu.mT @ mu.conj()).rows(self.memory)) / mu.shape[1]
         # Two rails are independent, so the kernel leaves out their cross terms, which cancel.
         return covariance.real if self.rails == 2 else covariance

@@ -3,10 +3,8 @@
 import numpy as np
 
 from csdsim._arrays import Array
-from csdsim._channels import Channel, IsiChannel
-from csdsim._design.problem import Problem
-from csdsim._receiver.filters import Filters
-from csdsim._receiver.observation import Observation
+from csdsim._channels.filters import Filters
+from csdsim._channels.observation import Observation
 from csdsim._receiver.settings import Settings
 
 LINK_TOLERANCE = 1e-4
@@ -19,16 +17,14 @@ _TABLE_BYTES = 32 << 20
 
 
 class Designer:
-    def __init__(self, settings: Settings, channel: Channel, real_symbols: bool) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._tuning = settings.tuning(channel, real_symbols=real_symbols, tolerance=LINK_TOLERANCE)
-        self._fixed = not channel.fading
-        self._isi = isinstance(channel, IsiChannel)
-        self._table: dict[int, tuple[Filters, Array]] = {}
+        self._table: dict[tuple[float, int], tuple[Filters, Array]] = {}
 
     def __call__(self, observation: Observation, p: Array) -> tuple[Filters, Array]:
         """Filters for the qualities p, (blocks or 1, streams), and whose search did not converge."""
-        if not self._fixed or (p.any() and not self._isi):
+        channel = self._settings.channel
+        if channel.fading or (p.any() and (channel.streams > 1 or not channel.structure.dispersive)):
             return self._design(observation, p)
         exact = -np.log(np.maximum(1 - p[:, 0], 1e-300)) * _LEVELS_PER_NAT
         levels, entry = np.unique(exact.round().clip(0, _LAST_LEVEL).astype(int), return_inverse=True)
@@ -39,15 +35,15 @@ class Designer:
         return Filters.join(filters).select(entry), np.concatenate(failed)[entry]
 
     def _look_up(self, observation: Observation, level: int, streams: int) -> tuple[Filters, Array]:
-        if level not in self._table:
+        key = observation.n0, level
+        if key not in self._table:
             if len(self._table) * 32 * observation.J.values.size > _TABLE_BYTES:
                 del self._table[next(iter(self._table))]
             alpha = -np.expm1(-level / _LEVELS_PER_NAT)
-            self._table[level] = self._design(observation, np.full((1, streams), alpha))
-        return self._table[level]
+            self._table[key] = self._design(observation, np.full((1, streams), alpha))
+        return self._table[key]
 
     def _design(self, observation: Observation, p: Array) -> tuple[Filters, Array]:
-        J, memory = observation.J, self._settings.memory
-        design = self._settings.method.design(Problem(J, J._diagonal(p), memory, self._tuning))
+        design = self._settings.method.design(self._settings.problem(observation.J, p, LINK_TOLERANCE))
         failed = np.zeros(1, bool) if design.converged is None else ~design.converged
-        return observation.realise(design, memory), failed
+        return observation.realise(design, self._settings.memory), failed

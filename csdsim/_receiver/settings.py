@@ -1,35 +1,56 @@
-"""The choices that make one demodulator, as plain values."""
+"""The choices that make one channel-shortening design, as plain values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
-from csdsim._channels import Channel, IsiChannel
-from csdsim._design.problem import Tuning
-from csdsim._design.registry import Method
-from csdsim._modulation import Modulation
-from csdsim._receiver.bcjr import Bcjr
+from csdsim._arrays import Array
+from csdsim._channels.base import Channel
+from csdsim._channels.observation import Window
+from csdsim._design.isi_search import default_half_length
+from csdsim._design.operators import Algebra
+from csdsim._design.problem import Design, TunedProblem, Tuning
+
+
+@dataclass(frozen=True)
+class Method:
+    design: Callable[[TunedProblem], Design]
+    cancels: bool = True
+    """Whether it uses the feedback, and so must be redesigned as that changes."""
+    memory: Literal["chosen", "none", "full"] = "chosen"
+    has_filter: bool = True
+    """Whether `filter_half_length` has anything to cut."""
+    has_gmi: bool = True
+    needs_full_rank: bool = False
 
 
 @dataclass(frozen=True)
 class Settings:
     method: Method
+    channel: Channel
+    real_symbols: bool
     memory: int
-    ic_gap: int | None
-    shape_a: bool
     half_length: int | None
-    passes: int | None
-    """Set for expectation propagation alone."""
-    step: float
-    posterior_feedback: bool
     best_order: bool
     freeze_above: float | None
+    ic_gap: int | None = None
+    shape_a: bool = False
 
-    def tuning(
-        self, channel: Channel, *, real_symbols: bool = False, tolerance: float = Tuning.tolerance
-    ) -> Tuning:
-        real = real_symbols or channel.is_real
-        return Tuning(self.ic_gap, self.shape_a, real, self.half_length, channel.full_memory + 1, tolerance)
+    @property
+    def window(self) -> Window:
+        half_length = self.half_length or default_half_length(self._channel_length)
+        return Window(self.half_length, max(half_length, self.memory, self.ic_gap or 0))
 
+    @property
+    def _channel_length(self) -> int:
+        return (self.channel.structure.full_memory + 1) // self.channel.streams
 
-def make_bcjr(channel: Channel, modulation: Modulation, memory: int, symbols: int) -> Bcjr:
-    isi = isinstance(channel, IsiChannel)
-    return Bcjr(modulation, memory, symbols if isi else channel.streams, isi, channel.is_real)
+    def information(self, H: Array, n0: float) -> Algebra:
+        """J, for a design that is studied apart from any block."""
+        return self.channel.structure.information(H, n0, self.window, 0 if self.method.needs_full_rank else 1)
+
+    def problem(self, J: Algebra, p: Array, tolerance: float = Tuning.tolerance) -> TunedProblem:
+        """p is (batch or 1, streams)."""
+        real = self.real_symbols or self.channel.law.is_real
+        tuning = Tuning(self.ic_gap, self.shape_a, real, self.half_length, self._channel_length, tolerance)
+        return TunedProblem(J, J.diagonal(p), self.memory, tuning)

@@ -1,1 +1,1 @@
-"""Results as tables and plots."""
+"""Any set-up or result, in words and figures."""

@@ -89,7 +89,7 @@ def syndromes(bits, table):
     return result
 
 
-def add_filtered(signal, taps, skip, out):
+def add_filtered(signal, taps, out, skip):
     """Add the convolution of each row with its taps to `out`, less its first `skip` samples."""
     cdef FilterJob job
     blocks = len(out)

@@ -1,0 +1,86 @@
+"""A channel with no memory: one N x K matrix acts on each vector of K symbols."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._channels.filters import Filters
+from csdsim._channels.observation import Observation, Window
+from csdsim._channels.structure import Structure
+from csdsim._design.operators import Algebra, Matrices
+from csdsim._design.problem import Design
+
+
+class Flat(Structure):
+    """H is (batch, N, K), and y is (blocks, vectors, N)."""
+
+    dispersive = False
+
+    @property
+    def full_memory(self) -> int:
+        return self.tx - 1
+
+    def output_shape(self, symbols: int) -> tuple[int, ...]:
+        return (symbols // self.tx, self.rx)
+
+    def add_signal(self, H: Array, x: Array, y: Array) -> None:
+        y += x.reshape(len(x), -1, self.tx) @ H.mT
+
+    def observe(self, y: Array, H: Array, n0: float, real_symbols: bool, window: Window) -> Observation:
+        return FlatObservation(y, H, n0, real_symbols)
+
+    def information(self, H: Array, n0: float, window: Window, floor: float = 1) -> Matrices:
+        return matrix_information(H, n0)
+
+    def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
+        N, K = self.rx, self.tx
+        if H is None:
+            rank = min(N * (2 if real_symbols else 1), K)
+        else:
+            rank = int(np.linalg.matrix_rank(np.vstack([H.real, H.imag]) if real_symbols else H, rtol=1e-6))
+        return f"its {N} x {K} matrix has rank {rank}, below its {K} streams" if rank < K else None
+
+
+@dataclass(frozen=True, eq=False)
+class FlatObservation(Observation):
+    @cached_property
+    def J(self) -> Matrices:
+        return matrix_information(self.H, self.n0, self.real_symbols)
+
+    @cached_property
+    def _adjoint(self) -> Array:
+        return np.asarray(self.H.conj().mT * self.adjoint_scale)
+
+    def realise(self, design: Design, memory: int) -> Filters:
+        return Filters(
+            None if design.W is None else design.W.values @ self._adjoint,
+            None if design.R is None else design.R.values,
+            design.G.rows(memory),
+        )
+
+    def front_end(self, filters: Filters, xhat: Array | None) -> Array:
+        z = self.y @ (self._adjoint if filters.V is None else filters.V).mT
+        if filters.R is not None and xhat is not None:
+            z = z - self.to_signal(xhat) @ filters.R.mT
+        return self.to_symbols(z)
+
+    def matched(self) -> Array:
+        u: Array = self.y @ self._adjoint.mT
+        return u.real if self.real_symbols else u
+
+    def to_signal(self, symbols: Array) -> Array:
+        return symbols.reshape(*self.y.shape[:2], -1)
+
+    def to_symbols(self, signal: Array) -> Array:
+        return signal.reshape(len(signal), -1)
+
+    def apply(self, operator: Algebra, signal: Array) -> Array:
+        return np.asarray(signal @ operator.values.mT)
+
+
+def matrix_information(H: Array, n0: float, real_symbols: bool = False) -> Matrices:
+    """J for (batch, N, K) matrices."""
+    J = H.conj().mT @ H / n0
+    return Matrices((2 * J.real if real_symbols else J).astype(complex))

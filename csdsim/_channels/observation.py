@@ -1,0 +1,65 @@
+"""A batch of received blocks with their channels: the linear half of a demodulator.
+
+A "signal" is a block of K-vectors in whatever form makes an operator cheap to apply: (blocks,
+vectors, K) for MIMO, and (blocks, grid) spectra for ISI.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+from csdsim._arrays import Array, select
+from csdsim._channels.filters import Filters
+from csdsim._design.operators import Algebra
+from csdsim._design.problem import Design
+
+
+@dataclass(frozen=True)
+class Window:
+    """How far a design's filters extend in time. A flat channel has no use for it."""
+
+    half_length: int | None = None
+    """If set, V and R are cut to this many taps each side."""
+    reach: int = 0
+    """The largest lag that a design may hold fixed or solve for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation(ABC):
+    y: Array
+    H: Array
+    """(blocks or 1, N, K) matrices, or (blocks or 1, rx, tx, L) taps."""
+    n0: float
+    real_symbols: bool
+    """BPSK is not circular, so it uses the real model: J = 2 Re(H'H) / N0 and z = 2 Re(V y)."""
+
+    def select(self, blocks: Array) -> Self:
+        return replace(self, y=self.y[blocks], H=select(self.H, blocks))
+
+    @property
+    def adjoint_scale(self) -> float:
+        return (2 if self.real_symbols else 1) / self.n0
+
+    @property
+    @abstractmethod
+    def J(self) -> Algebra: ...
+
+    @abstractmethod
+    def realise(self, design: Design, memory: int) -> Filters: ...
+
+    @abstractmethod
+    def front_end(self, filters: Filters, xhat: Array | None) -> Array:
+        """z = V y - R xhat, (blocks, symbols). With real symbols only its real part counts."""
+
+    @abstractmethod
+    def matched(self) -> Array:
+        """H'y / N0, as a signal."""
+
+    @abstractmethod
+    def to_signal(self, symbols: Array) -> Array: ...
+
+    @abstractmethod
+    def to_symbols(self, signal: Array) -> Array: ...
+
+    @abstractmethod
+    def apply(self, operator: Algebra, signal: Array) -> Array: ...

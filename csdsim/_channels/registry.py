@@ -1,0 +1,13 @@
+"""The types of channel. A new one is a file in this folder, and a line here."""
+
+from csdsim._channels import awgn, isi, mimo
+from csdsim._channels.base import ChannelSection
+from csdsim._keys.registry import Registry
+
+CHANNELS = Registry[ChannelSection](
+    {
+        "awgn": awgn.AwgnSection,
+        "isi": isi.IsiSection,
+        "mimo": mimo.MimoSection,
+    }
+)

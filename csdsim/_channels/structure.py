@@ -1,0 +1,43 @@
+"""How a channel acts on a block, whatever its coefficients are."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from csdsim._arrays import Array
+from csdsim._channels.observation import Observation, Window
+from csdsim._design.operators import Algebra
+
+
+@dataclass(frozen=True)
+class Structure(ABC):
+    rx: int
+    tx: int
+    """Symbols per channel use."""
+
+    dispersive: ClassVar[bool]
+    """Whether a symbol reaches later channel uses. Its trellis then runs the length of the block."""
+
+    @property
+    @abstractmethod
+    def full_memory(self) -> int:
+        """The memory that MAP needs."""
+
+    @abstractmethod
+    def output_shape(self, symbols: int) -> tuple[int, ...]:
+        """Of one block's samples."""
+
+    @abstractmethod
+    def add_signal(self, H: Array, x: Array, y: Array) -> None:
+        """Add H x to the noise in y. x is (blocks, symbols), and H has a batch of as many, or of one."""
+
+    @abstractmethod
+    def observe(self, y: Array, H: Array, n0: float, real_symbols: bool, window: Window) -> Observation: ...
+
+    @abstractmethod
+    def information(self, H: Array, n0: float, window: Window, floor: float = 1) -> Algebra:
+        """J for a block of any length, resolved well enough for filters like inv(floor I + J)."""
+
+    @abstractmethod
+    def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
+        """Why H'H has no inverse, for one H or else a typical draw. Real symbols see only its real part."""

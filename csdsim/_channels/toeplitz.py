@@ -1,0 +1,161 @@
+"""A channel that convolves one stream of symbols. A block has silence before and after it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from csdsim._arrays import Array
+from csdsim._channels.filters import Filters
+from csdsim._channels.observation import Observation, Window
+from csdsim._channels.structure import Structure
+from csdsim._design.operators import Algebra, Spectra
+from csdsim._design.problem import Design
+from csdsim._kernels import kernels
+
+_MAX_GRID_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Toeplitz(Structure):
+    """H is (batch, rx, 1, L), and y is (blocks, rx, symbols + L - 1)."""
+
+    length: int
+
+    dispersive = True
+
+    @property
+    def full_memory(self) -> int:
+        return self.length * self.tx - 1
+
+    def output_shape(self, symbols: int) -> tuple[int, ...]:
+        return (self.rx, symbols // self.tx + self.length - 1)
+
+    def add_signal(self, H: Array, x: Array, y: Array) -> None:
+        for stream in range(self.tx):
+            copies = (
+                x[:, stream :: self.tx] if self.rx == 1 else x[:, stream :: self.tx].repeat(self.rx, axis=0)
+            )
+            add_filtered(copies, H[:, :, stream], 0, y)
+
+    def observe(self, y: Array, H: Array, n0: float, real_symbols: bool, window: Window) -> Observation:
+        return ToeplitzObservation(y, H, n0, real_symbols, window)
+
+    def information(self, H: Array, n0: float, window: Window, floor: float = 1) -> Algebra:
+        grid = max(512, 1 << (6 * max(window.reach, self.length)).bit_length())
+        while True:
+            J = self._information_on(grid, H, n0)
+            decay = abs(fft.rfft((1 / (floor + J.eigenvalues())).reshape(len(H), grid, -1).sum(axis=2)))
+            settled = decay[:, 3 * grid // 8 :].max(axis=1) < 1e-7 * decay[:, 0]
+            if settled.all() or 2 * J.values.size > _MAX_GRID_ENTRIES:
+                return J
+            grid *= 2
+
+    def _information_on(self, grid: int, H: Array, n0: float) -> Algebra:
+        return spectral_information(fft.fft(H[:, :, 0], grid), n0)
+
+    def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
+        if H is None:
+            return None
+        # A null is a zero of H(z) on the unit circle, which a grid of frequencies could miss.
+        taps = H[:, 0]
+        zeros = np.exp(1j * np.angle(np.roots(taps[abs(taps).sum(axis=1).argmax()])))
+        seen = [zeros, zeros.conj()] if real_symbols else [zeros]
+        power = np.sum([abs(np.polyval(branch, z)) ** 2 for branch in taps for z in seen], axis=0)
+        return "its frequency response has a null" if (power < 1e-12 * np.sum(abs(H) ** 2)).any() else None
+
+
+@dataclass(frozen=True, eq=False)
+class ToeplitzObservation(Observation):
+    """Padded with zeros, the block is a circular convolution.
+
+    A design made on that same grid is exact for it, so no filter has to be cut short, however slowly
+    it decays.
+    """
+
+    window: Window
+
+    @property
+    def uses(self) -> int:
+        return int(self.y.shape[-1] - self.H.shape[-1] + 1)
+
+    @property
+    def grid(self) -> int:
+        room = self.y.shape[-1] + (self.window.half_length or 0) + self.window.reach // 8
+        return int(fft.next_fast_len(max(room, 6 * self.window.reach, 256)))
+
+    @cached_property
+    def _response(self) -> Array:
+        return np.asarray(fft.fft(self.H[:, :, 0], self.grid))
+
+    @cached_property
+    def _adjoint(self) -> Array:
+        return np.asarray(self._response.conj() * self.adjoint_scale)
+
+    @cached_property
+    def J(self) -> Algebra:
+        return spectral_information(self._response, self.n0, self.real_symbols)
+
+    def realise(self, design: Design, memory: int) -> Filters:
+        def cut(spectra: Array) -> Array:
+            width = self.window.half_length
+            return spectra if width is None else Spectra(spectra).band(width).values
+
+        return Filters(
+            None if design.W is None else cut(design.W.values[:, None] * self._adjoint),
+            None if design.R is None else cut(design.R.values),
+            design.G.rows(memory),
+        )
+
+    def front_end(self, filters: Filters, xhat: Array | None) -> Array:
+        if filters.V is None and (filters.R is None or xhat is None):
+            return self.correlate()
+        z = self._combined(self._adjoint if filters.V is None else filters.V)
+        if filters.R is not None and xhat is not None:
+            z -= filters.R * self.to_signal(xhat)
+        return self.to_symbols(z)
+
+    def matched(self) -> Array:
+        u = self._combined(self._adjoint)
+        return self.to_signal(fft.ifft(u).real) if self.real_symbols else u
+
+    def _combined(self, V: Array) -> Array:
+        branches = self.to_signal(self.y)
+        branches *= V
+        return _sum_of_branches(branches)
+
+    def correlate(self) -> Array:
+        """The matched filter's output at the symbols. Its few taps need no FFT."""
+        z = np.zeros((self.H.shape[2], *self.y.shape[:2], self.uses), np.result_type(self.y, self.H))
+        taps = self.H[..., ::-1].conj() * self.adjoint_scale
+        for stream, out in enumerate(z):
+            add_filtered(self.y, taps[:, :, stream], taps.shape[-1] - 1, out)
+        return _sum_of_branches(np.moveaxis(z, 0, -1)).reshape(len(self.y), -1)
+
+    def to_signal(self, symbols: Array) -> Array:
+        return np.asarray(fft.fft(symbols, self.grid))
+
+    def to_symbols(self, signal: Array) -> Array:
+        return np.asarray(fft.ifft(signal)[:, : self.uses])
+
+    def apply(self, operator: Algebra, signal: Array) -> Array:
+        return np.asarray(operator.values * signal)
+
+
+def _sum_of_branches(array: Array) -> Array:
+    return array[:, 0] if array.shape[1] == 1 else np.asarray(array.sum(axis=1))
+
+
+def spectral_information(response: Array, n0: float, real_symbols: bool = False) -> Spectra:
+    """J for (batch, rx, grid) frequency responses. Taking the real part of its taps adds J(-w)."""
+    J = _sum_of_branches(response.real**2 + response.imag**2) / n0
+    return Spectra(J + np.roll(J[:, ::-1], 1, axis=1) if real_symbols else J)
+
+
+def add_filtered(signal: Array, taps: Array, skip: int, out: Array) -> None:
+    """Add the convolution along the last axis, less its first `skip` samples, to the C-ordered `out`."""
+    rows = np.ascontiguousarray(np.broadcast_to(taps, (*out.shape[:-1], taps.shape[-1])))
+    source = np.ascontiguousarray(signal, out.dtype)
+    flat = (array.reshape(-1, array.shape[-1]) for array in (source, rows, out))
+    kernels().add_filtered(*flat, skip)

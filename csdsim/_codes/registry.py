@@ -1,0 +1,14 @@
+"""The types of code. A new one is a file in this folder, and a line here."""
+
+from csdsim._codes import convolutional, turbo, uncoded
+from csdsim._codes.base import CodeSection
+from csdsim._keys.registry import Registry
+
+CODES = Registry[CodeSection](
+    {
+        "turbo": turbo.TurboSection,
+        "convolutional": convolutional.ConvolutionalSection,
+        "none": uncoded.UncodedSection,
+    },
+    aliases={"conv": "convolutional", "uncoded": "none"},
+)

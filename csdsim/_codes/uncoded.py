@@ -1,0 +1,34 @@
+"""The code that does nothing."""
+
+from typing import Any
+
+import numpy as np
+
+from csdsim._arrays import Bits, Llrs
+from csdsim._codes.base import BlockBits, Codec, CodeSection, Decoded
+from csdsim._keys.section import Place
+
+
+class Uncoded(Codec):
+    def __init__(self, payload_bits: int) -> None:
+        self.payload_bits = self.coded_bits = payload_bits
+        self.identity = {"type": "none", "payload_bits": payload_bits}
+
+    def encode(self, payload: Bits) -> Bits:
+        return payload
+
+    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
+        return Decoded((llrs < 0).view(np.uint8), np.zeros_like(llrs), None)
+
+
+class UncodedSection(CodeSection):
+    payload_bits: BlockBits
+
+    examples = [{"payload_bits": 101}]
+
+    def build(self, place: Place) -> Codec:
+        return Uncoded(self.payload_bits)
+
+    @staticmethod
+    def title(identity: dict[str, Any]) -> str:
+        return f"{identity['payload_bits']} uncoded bits"

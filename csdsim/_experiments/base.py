@@ -1,0 +1,124 @@
+"""What the campaign and the reports ask of an experiment, and the set-up that it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from csdsim._channels.base import Channel
+from csdsim._keys.section import Section
+from csdsim._link import Link
+from csdsim._random import Chunk
+from csdsim._receiver.base import Demodulator
+from csdsim._results.canvas import Series
+from csdsim._results.record import Coordinates, Record, Role, Sums
+from csdsim._results.table import Table
+
+Job = Callable[[Chunk], Sums]
+"""One point of one curve. It is pickled to reach a worker, which keeps it for the next chunk."""
+
+Keys = TypeVar("Keys", bound=Section)
+
+
+def noise_density(snr_db: float) -> float:
+    return float(10 ** (-snr_db / 10))
+
+
+@dataclass(frozen=True)
+class ReceiverJob:
+    link: Link
+    demodulator: Demodulator
+    snr_db: float
+
+    @property
+    def n0(self) -> float:
+        return noise_density(self.snr_db)
+
+
+@dataclass(frozen=True)
+class CurvePlan:
+    role: str
+    label: str
+    identity: dict[str, Any]
+    points: Sequence[Coordinates]
+    job: Callable[..., Job]
+    """Takes a point's coordinates."""
+    chunk_blocks: int
+    max_blocks: int
+    block_errors: int | None = None
+    skip_after_no_errors: bool = False
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of the config's demodulators."""
+
+    label: str
+    demodulator: Demodulator
+    snr_db: list[float]
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return self.demodulator.identity
+
+
+@dataclass(frozen=True)
+class Setup(Generic[Keys]):
+    """A config, checked as a whole and built into the objects that it describes."""
+
+    kind: str
+    experiment: "Experiment[Keys]"
+    section: Keys
+    seed: int
+    channel: Channel
+    link: Link | None
+    """None for an experiment that involves no bits."""
+    entries: list[Entry]
+    identity: dict[str, Any]
+    """The sections that must agree for two results to be of one link."""
+    notices: list[str]
+
+    def plan(self) -> list[CurvePlan]:
+        return self.experiment.plan(self)
+
+
+class Experiment(ABC, Generic[Keys]):
+    key: ClassVar[str]
+    """The name of its section in a config."""
+    section: type[Keys]
+    example: ClassVar[dict[str, Any]]
+    """A small section, for the contract tests."""
+    roles: ClassVar[dict[str, Role]]
+    """Its kinds of curve. A plot has one series for each curve of the first."""
+    needs_link: ClassVar[bool] = True
+    reserved_label: ClassVar[str | None] = None
+
+    def leaves_out(self, demodulator: Demodulator) -> str | None:
+        """Why it cannot measure this demodulator, if so."""
+        return None
+
+    def check(self, setup: Setup[Keys]) -> None:
+        """Raise KeyProblem, with a key's whole path, if it cannot run this set-up."""
+
+    @abstractmethod
+    def plan(self, setup: Setup[Keys]) -> list[CurvePlan]: ...
+
+    def follow_up(self, setup: Setup[Keys], record: Record) -> list[CurvePlan]:
+        """What to measure next, given all that is measured. It keeps no state, so it resumes."""
+        return []
+
+    @abstractmethod
+    def table(self, record: Record) -> Table:
+        """Every point. Its first column holds the labels."""
+
+    def screen(self, record: Record) -> list[Table]:
+        """What a person is shown."""
+        return [self.table(record)]
+
+    def notes(self, record: Record) -> list[str]:
+        """What a reader of the numbers should know, besides what holds for every experiment."""
+        return []
+
+    @abstractmethod
+    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None: ...

@@ -1,0 +1,79 @@
+"""Block and bit errors after each global iteration."""
+
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._experiments.base import CurvePlan, Experiment, ReceiverJob, Setup
+from csdsim._experiments.bler import plots, tables
+from csdsim._keys.section import MAX_BLOCKS, Blocks, Flag, Section, whole
+from csdsim._random import Chunk
+from csdsim._results.canvas import Series
+from csdsim._results.record import Record, Role, Sums, Tally
+from csdsim._results.statistics import clopper_pearson
+from csdsim._results.table import Table
+
+
+class StopSection(Section):
+    max_blocks: Blocks = 20_000
+    block_errors: Annotated[int | None, whole(1, MAX_BLOCKS)] = None
+    skip_after_no_errors: Flag = True
+
+
+class BlerJob(ReceiverJob):
+    def __call__(self, chunk: Chunk) -> Sums:
+        tx = self.link.transmit(chunk, self.n0)
+        wrong_bits = np.zeros((self.link.global_iterations, len(tx.payload)), np.int64)
+        for index, iteration in enumerate(self.link.receive(tx, self.demodulator)):
+            wrong = np.bitwise_count(np.packbits(iteration.decisions ^ tx.payload[iteration.blocks], axis=1))
+            # A block that stops here keeps this decision in all later iterations.
+            wrong_bits[index:, iteration.blocks] = wrong.sum(axis=1)
+        return {
+            "block_errors": np.count_nonzero(wrong_bits, axis=1),
+            "bit_errors": wrong_bits.sum(axis=1),
+            "unconverged": np.array(iteration.unconverged),
+        }
+
+
+def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
+    errors = tally.sums["block_errors"]
+    low, high = clopper_pearson(errors, tally.blocks)
+    ber = tally.sums["bit_errors"] / (tally.blocks * record.payload_bits)
+    return {"bler": errors / tally.blocks, "bler_low": low, "bler_high": high, "ber": ber}
+
+
+class Bler(Experiment[StopSection]):
+    key, section = "stop", StopSection
+    example = {"max_blocks": 40}
+    roles = {"bler": Role(("snr_db",), _estimate, has_ebn0=True)}
+
+    def plan(self, setup: Setup[StopSection]) -> list[CurvePlan]:
+        link, stop = setup.link, setup.section
+        assert link is not None
+        return [
+            CurvePlan(
+                "bler",
+                entry.label,
+                entry.identity,
+                list(product(entry.snr_db)),
+                partial(BlerJob, link, entry.demodulator),
+                link.chunk_blocks,
+                stop.max_blocks,
+                stop.block_errors,
+                stop.skip_after_no_errors,
+            )
+            for entry in setup.entries
+        ]
+
+    def table(self, record: Record) -> Table:
+        return tables.point_table(record)
+
+    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None:
+        plots.draw(series, title, path, iteration)
+
+
+EXPERIMENT = Bler()

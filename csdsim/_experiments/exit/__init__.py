@@ -1,0 +1,52 @@
+"""EXIT charts: each side's transfer curve, and whether the loop gets through between them."""
+
+from pathlib import Path
+
+from csdsim._arrays import Array
+from csdsim._experiments.base import CurvePlan, Experiment, Setup
+from csdsim._experiments.exit import plots, tables, threshold
+from csdsim._experiments.exit.curves import ExitSection, exit_curves
+from csdsim._experiments.information import histogram_information
+from csdsim._results.canvas import Series
+from csdsim._results.record import Record, Role, Tally
+from csdsim._results.statistics import mean_and_error
+from csdsim._results.table import Table
+
+
+def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
+    mean, error = mean_and_error(tally.sums, tally.blocks)
+    return {"i_e": mean, "i_e_stderr": error, "i_e_histogram": histogram_information(tally.sums["histogram"])}
+
+
+class Exit(Experiment[ExitSection]):
+    key, section = "exit", ExitSection
+    example = {"i_a": [0, 0.5, 1], "decoder_i_a": [0, 0.5, 1], "blocks": 16}
+    roles = {
+        "transfer": Role(("snr_db", "i_a"), _estimate),
+        "search": Role(("snr_db", "i_a"), _estimate),
+        "decoder": Role(("i_a",), _estimate),
+        "trajectory": Role(("snr_db",), _estimate),
+    }
+    reserved_label = "decoder"
+
+    def check(self, setup: Setup[ExitSection]) -> None:
+        if setup.section.find_threshold:
+            threshold.check_searchable(setup)
+
+    def plan(self, setup: Setup[ExitSection]) -> list[CurvePlan]:
+        return exit_curves(setup)
+
+    def follow_up(self, setup: Setup[ExitSection], record: Record) -> list[CurvePlan]:
+        return threshold.next_search(setup, record) if setup.section.find_threshold else []
+
+    def table(self, record: Record) -> Table:
+        return tables.transfer_table(record)
+
+    def screen(self, record: Record) -> list[Table]:
+        return [self.table(record), tables.tunnel_table(record)]
+
+    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None:
+        plots.draw(series, title, path)
+
+
+EXPERIMENT = Exit()

@@ -1,0 +1,89 @@
+"""Transfer curves from Gaussian priors, and the trajectory of the real receiver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Annotated
+
+import numpy as np
+
+from csdsim._experiments.base import CurvePlan, Entry, ReceiverJob, Setup
+from csdsim._experiments.information import gaussian_llrs, measure
+from csdsim._keys.section import Blocks, Flag, Fractions, Section, grid
+from csdsim._link import Link
+from csdsim._random import Chunk, Stream
+from csdsim._results.record import Sums
+
+
+class ExitSection(Section):
+    i_a: Fractions = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.0]
+    decoder_i_a: Annotated[list[float] | None, grid(0, 1)] = None
+    blocks: Blocks = 200
+    trajectories: Flag = True
+    find_threshold: Flag = False
+
+
+@dataclass(frozen=True)
+class TransferJob(ReceiverJob):
+    i_a: float
+
+    def __call__(self, chunk: Chunk) -> Sums:
+        tx = self.link.transmit(chunk, self.n0)
+        size = self.link.code.coded_bits
+        priors = np.zeros(tx.sent.shape, np.float32)
+        priors[:, :size] = gaussian_llrs(tx.sent[:, :size], self.i_a, chunk.normals(Stream.PRIORS, size))
+        reception = self.demodulator.start(tx.received)
+        extrinsic = reception.demodulate(priors)
+        if self.demodulator.posterior_feedback and self.i_a > 0:
+            # A decoder's posterior holds the demodulator's previous output, so make one first.
+            extrinsic = reception.demodulate(priors, priors + extrinsic)
+        return measure(extrinsic[:, :size], tx.sent[:, :size]) | {
+            "unconverged": np.array(reception.unconverged)
+        }
+
+
+@dataclass(frozen=True)
+class DecoderJob:
+    link: Link
+    i_a: float
+
+    def __call__(self, chunk: Chunk) -> Sums:
+        _, coded, _ = self.link.encode(chunk)
+        llrs = gaussian_llrs(coded, self.i_a, chunk.normals(Stream.PRIORS, coded.shape[1]))
+        return measure(self.link.code.decode(llrs, may_stop=False).extrinsic, coded)
+
+
+class TrajectoryJob(ReceiverJob):
+    """Its sums have the shape (iterations, 2, ...): the demodulator's output, then the decoder's."""
+
+    def __call__(self, chunk: Chunk) -> Sums:
+        tx = self.link.transmit(chunk, self.n0)
+        steps = []
+        for iteration in self.link.receive(tx, self.demodulator, trace=True):
+            steps.append([measure(llrs, tx.coded) for llrs in (iteration.demodulated, iteration.decoded)])
+        sums = {name: np.array([[half[name] for half in step] for step in steps]) for name in steps[0][0]}
+        return sums | {"unconverged": np.array(iteration.unconverged)}
+
+
+def transfer_curve(setup: Setup[ExitSection], entry: Entry, role: str, snr_db: Sequence[float]) -> CurvePlan:
+    link, section = setup.link, setup.section
+    assert link is not None
+    points, job = list(product(snr_db, section.i_a)), partial(TransferJob, link, entry.demodulator)
+    return CurvePlan(role, entry.label, entry.identity, points, job, link.chunk_blocks, section.blocks)
+
+
+def exit_curves(setup: Setup[ExitSection]) -> list[CurvePlan]:
+    link, section = setup.link, setup.section
+    assert link is not None
+    size = link.chunk_blocks, section.blocks
+    curves = [transfer_curve(setup, entry, "transfer", entry.snr_db) for entry in setup.entries]
+    # A decoder's curve is steep, so it needs a finer grid than the demodulators' do.
+    i_a = section.decoder_i_a or sorted({*section.i_a, *(step / 50 for step in range(51))})
+    curves.append(CurvePlan("decoder", "decoder", {}, list(product(i_a)), partial(DecoderJob, link), *size))
+    for entry in setup.entries if section.trajectories else []:
+        job = partial(TrajectoryJob, link, entry.demodulator)
+        curves.append(
+            CurvePlan("trajectory", entry.label, entry.identity, list(product(entry.snr_db)), job, *size)
+        )
+    return curves

@@ -1,0 +1,1 @@
+"""Reads arrays from the files that people have. Nothing is ever unpickled."""

@@ -1,0 +1,131 @@
+"""A section of a config: which keys it has, what each may hold, and where to say that one is wrong."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from csdsim._errors import InputError, KeyProblem
+from csdsim._keys import values
+from csdsim._keys.document import Document, KeyPath
+
+MAX_BLOCKS = 10**12
+SNR_RANGE = (-100.0, 120.0)
+
+
+def whole(low: int, high: int) -> BeforeValidator:
+    return BeforeValidator(lambda value: values.whole_number(value, low, high))
+
+
+def number(low: float, high: float) -> BeforeValidator:
+    return BeforeValidator(lambda value: values.number(value, low, high))
+
+
+def grid(low: float, high: float) -> BeforeValidator:
+    return BeforeValidator(lambda value: values.grid(value, low, high))
+
+
+def one_of(*names: str, **aliases: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: values.choice(value, names, aliases))
+
+
+Flag = Annotated[bool, BeforeValidator(values.flag)]
+Decibels = Annotated[list[float] | None, grid(*SNR_RANGE)]
+Fractions = Annotated[list[float], grid(0, 1)]
+Blocks = Annotated[int, whole(1, MAX_BLOCKS)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise ValueError(f"this must hold keys, such as {{{next(iter(cls.model_fields))}: ...}}.")
+        for key in data:
+            if key not in cls.model_fields:
+                raise KeyProblem(key, f"unknown key. {values.key_hint(key, cls.model_fields)}")
+        return {key: value for key, value in data.items() if value is not None}
+
+    def allow_only(self, what: str, *keys: str) -> None:
+        for key in sorted(self.model_fields_set - {"type", *keys}):
+            raise KeyProblem(key, f"this key does not apply to {what}. Remove it.")
+
+    def require(self, what: str, *keys: str) -> None:
+        for key in keys:
+            if key not in self.model_fields_set:
+                raise KeyProblem(key, f"{what} needs this key. Add it.")
+
+
+class SweptSection(Section):
+    """A section that may have a grid of its own."""
+
+    snr_db: Decibels = None
+    ebn0_db: Decibels = None
+
+    @model_validator(mode="after")
+    def _one_grid(self) -> Self:
+        if self.snr_db and self.ebn0_db:
+            raise KeyProblem("ebn0_db", "snr_db is given too. Keep one (--set snr_db=null removes it).")
+        return self
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a section stands in its config."""
+
+    document: Document
+    path: KeyPath = ()
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self.document.folder
+
+    def note(self, key: str, message: str) -> None:
+        self.notices.append(self.document.describe((*self.path, key), message))
+
+    @contextmanager
+    def at(self, *keys: str | int) -> Iterator["Place"]:
+        """A place further in. A KeyProblem raised there gains its file and line."""
+        inner = Place(self.document, (*self.path, *keys), self.notices)
+        try:
+            yield inner
+        except KeyProblem as problem:
+            raise self.document.error((*inner.path, problem.key), str(problem)) from None
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Make any ValueError a problem with this key."""
+    try:
+        yield
+    except KeyProblem:
+        raise
+    except ValueError as error:
+        raise KeyProblem(key, str(error)) from None
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validate(document: Document, parse: Callable[[Any], Model], key: str | None = None) -> Model:
+    """Check the document, or one key of it, and report up to five problems."""
+    try:
+        return parse(document.data[key] if key else document.data)
+    except ValidationError as failure:
+        messages = []
+        for error in failure.errors()[:5]:
+            cause = error.get("ctx", {}).get("error")
+            path = (*error["loc"], cause.key) if isinstance(cause, KeyProblem) else error["loc"]
+            fallback = "this key is missing. Add it." if error["type"] == "missing" else error["msg"]
+            messages.append(document.describe((key, *path) if key else path, str(cause or fallback)))
+        raise InputError("\n".join(messages)) from None
+    except ValueError as error:
+        inner = (error.key,) if isinstance(error, KeyProblem) else ()
+        raise document.error((key, *inner) if key else inner, str(error)) from None

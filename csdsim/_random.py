@@ -1,0 +1,51 @@
+"""Random numbers, keyed by (seed, chunk, stream)."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from csdsim._arrays import Array, select
+from csdsim._channels.base import Channel
+from csdsim._kernels import kernels
+
+
+class Stream(IntEnum):
+    """Each use of random numbers has a stream of its own. Changing these changes every result."""
+
+    PAYLOAD = 0
+    INTERLEAVER = 1
+    CHANNEL = 2
+    NOISE = 3
+    PRIORS = 4
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Blocks `start` to `stop` of the numbered chunk. They are the same at every SNR and demodulator."""
+
+    seed: int
+    number: int
+    start: int
+    stop: int
+
+    def rng(self, stream: Stream) -> np.random.Generator:
+        """Draw `stop` blocks from it, in order, and keep those from `start`."""
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.number, int(stream)))
+        return np.random.Generator(np.random.SFC64(key))
+
+    def words(self, stream: Stream, count: int) -> Array:
+        """(blocks, count) random uint32, and one more column if count is odd."""
+        return self._raw(stream, count).view(np.uint32)
+
+    def normals(self, stream: Stream, count: int, deviation: float = 1.0) -> Array:
+        """(blocks, count) normal float64."""
+        return np.asarray(kernels().normals(self._raw(stream, count), count, deviation))
+
+    def _raw(self, stream: Stream, halves: int) -> Array:
+        return self.rng(stream).bit_generator.random_raw((self.stop, (halves + 1) // 2))[self.start :]
+
+    def coefficients(self, channel: Channel, chunk_blocks: int) -> Array:
+        """H for each block, or a batch of one if it is fixed."""
+        draws = channel.law.draw(self.rng(Stream.CHANNEL), self.number * chunk_blocks, self.stop)
+        return select(draws, np.arange(self.start, self.stop))

@@ -1,0 +1,94 @@
+"""What the link asks of a demodulator, and what a type of demodulator supplies."""
+
+import unicodedata
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from csdsim._arrays import Array, Llrs
+from csdsim._channels.base import Channel
+from csdsim._keys.registry import TypedSection
+from csdsim._keys.section import Place, SweptSection
+from csdsim._modulation import Modulation
+from csdsim._receiver.settings import Settings
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a demodulator is built for."""
+
+    channel: Channel
+    modulation: Modulation | None = None
+    """None stands for Gaussian inputs, which can be designed for but not demodulated."""
+    symbols: int = 0
+
+    @property
+    def real_symbols(self) -> bool:
+        return self.modulation is not None and self.modulation.is_real
+
+
+@dataclass(frozen=True)
+class Received:
+    """A batch of blocks, with y and H shaped as the channel's structure says."""
+
+    y: Array
+    H: Array
+    n0: float
+
+
+@dataclass(frozen=True)
+class Cost:
+    summary: str
+    """Such as "memory 2, 2 x 4 states"."""
+    states: int
+    branches: int
+    """For one block and one global iteration."""
+    working_bytes: int
+    """What its kernel holds, however few the blocks."""
+
+
+class Reception(ABC):
+    """A demodulator's state over the global iterations of one batch."""
+
+    unconverged = 0
+    """How many designs so far were used although their search had not converged."""
+
+    @abstractmethod
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        """Extrinsic LLRs, (blocks, bits). Whatever is cancelled comes from `feedback`, or else the priors."""
+
+    @abstractmethod
+    def keep(self, blocks: Array) -> None:
+        """Drop all blocks but these."""
+
+
+class Demodulator(ABC):
+    identity: dict[str, Any]
+    """The keys that define it, with their defaults filled in."""
+    posterior_feedback = False
+    settings: Settings | None = None
+    """How it makes a design of the paper's form, if it does."""
+
+    @abstractmethod
+    def start(self, received: Received) -> Reception: ...
+
+    @property
+    @abstractmethod
+    def cost(self) -> Cost: ...
+
+
+def _label(value: Any) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= 200:
+        raise ValueError("a label must be text of 1 to 200 characters. Put it in quotes.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in value):
+        raise ValueError("a label must be one line, with no control characters. Use single quotes.")
+    return unicodedata.normalize("NFC", value)
+
+
+class DemodulatorSection(SweptSection, TypedSection):
+    label: Annotated[str | None, BeforeValidator(_label)] = None
+
+    @abstractmethod
+    def build(self, target: Target, place: Place) -> Demodulator: ...

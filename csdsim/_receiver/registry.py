@@ -1,0 +1,25 @@
+"""The types of demodulator. A new design is a function and a line here; anything else adds a file."""
+
+from csdsim._design import baselines, method3, optimised
+from csdsim._keys.registry import Registry
+from csdsim._receiver import ep, own_design, shortening
+from csdsim._receiver.base import DemodulatorSection
+from csdsim._receiver.settings import Method
+from csdsim._receiver.shortening import section_for
+
+DEMODULATORS = Registry[DemodulatorSection](
+    {
+        "map": section_for(Method(baselines.matched_filter, cancels=False, memory="full", has_filter=False)),
+        "lmmse-pic": section_for(Method(method3.method_3, memory="none")),
+        "method-1": section_for(Method(optimised.method_1)),
+        "method-2": shortening.Method2Section,
+        "method-3": section_for(Method(method3.method_3)),
+        "static": section_for(Method(baselines.static, cancels=False)),
+        "ezf": section_for(Method(baselines.extended_zero_forcing, cancels=False, needs_full_rank=True)),
+        "tmf": section_for(Method(baselines.matched_filter, cancels=False, has_filter=False)),
+        "ep": ep.EpSection,
+    },
+    aliases={"methodi": "method-1", "methodii": "method-2", "methodiii": "method-3"},
+    own=lambda name: own_design.OwnDesignSection if isinstance(name, str) and ":" in name else None,
+    own_hint="For your own design, write file.py:function.",
+)

@@ -1,0 +1,101 @@
+"""The demodulator of the paper's Fig. 1: a front end, z = V y - R xhat, and then one BCJR on G."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from csdsim._arrays import Array, Llrs, select
+from csdsim._channels.filters import Filters
+from csdsim._design.optimised import method_2
+from csdsim._errors import KeyProblem
+from csdsim._keys.section import Place, one_of, whole
+from csdsim._receiver.base import Demodulator, Received, Reception, Target
+from csdsim._receiver.designer import Designer
+from csdsim._receiver.settings import Method
+from csdsim._receiver.trellis import TrellisDemodulator, TrellisReception
+from csdsim._receiver.trellis_keys import MAX_MEMORY, TrellisSection, check_against_channel
+
+
+class Shortening(TrellisDemodulator):
+    @cached_property
+    def designer(self) -> Designer:
+        return Designer(self.settings)
+
+    def start(self, received: Received) -> Reception:
+        return _Reception(self, received)
+
+
+class _Reception(TrellisReception):
+    def __init__(self, demodulator: Shortening, received: Received) -> None:
+        super().__init__(demodulator, received)
+        self._designer = demodulator.designer
+        self._filters: Filters | None = None
+        self._z: Array | None = None
+
+    def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
+        xhat = self.soft_symbols(feedback)
+        if self._filters is None or xhat is not None:
+            self._filters, self._z = self._redesign(), None
+        if self._z is None:
+            self._z = self.observation.front_end(self._filters, xhat)
+        return self.bcjr(self._z, self._filters.G, priors).extrinsic
+
+    def keep(self, blocks: Array) -> None:
+        super().keep(blocks)
+        if self.settings.method.cancels and self.settings.freeze_above is None:
+            self._filters = self._z = None
+        elif self._filters is not None and self._z is not None:
+            self._filters, self._z = self._filters.select(blocks), self._z[blocks]
+
+    def _redesign(self) -> Filters:
+        live = np.flatnonzero(~self.frozen)
+        if self._filters is not None and len(live) == 0:
+            return self._filters
+        partial = self._filters is not None and len(live) < len(self.frozen)
+        observation = self.observation.select(live) if partial else self.observation
+        filters, failed = self._designer(observation, select(self.p, live))
+        self.unconverged += int(np.broadcast_to(failed, len(live)).sum())
+        if partial and self._filters is not None:
+            return self._filters.updated(live, filters, len(self.frozen))
+        return filters
+
+
+class ShorteningSection(TrellisSection):
+    def build(self, target: Target, place: Place) -> Demodulator:
+        settings = self.settings(self.method, target, place)
+        return Shortening(target, settings, self.identity(settings))
+
+
+def section_for(chosen: Method) -> type[ShorteningSection]:
+    """The section of a design that has no keys of its own."""
+
+    class Section(ShorteningSection):
+        method = chosen
+        examples = [{"memory": 1} if chosen.memory == "chosen" else {}]
+
+    return Section
+
+
+class Method2Section(TrellisSection):
+    ic_gap: Annotated[int | None, whole(0, MAX_MEMORY)] = None
+    ic_shape: Annotated[str | None, one_of("a", "b", "c")] = None
+
+    method = Method(method_2)
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.ic_gap is not None and self.ic_shape is not None:
+            raise KeyProblem("ic_shape", "ic_gap is given too. Keep one.")
+        return self
+
+    def build(self, target: Target, place: Place) -> Demodulator:
+        settings = self.settings(self.method, target, place)
+        by_shape = {"a": None, "b": 0, "c": settings.memory}
+        gap = by_shape[self.ic_shape or "c"] if self.ic_gap is None else self.ic_gap
+        settings = replace(settings, ic_gap=gap, shape_a=self.ic_shape == "a")
+        check_against_channel(settings)
+        identity = self.identity(settings, ic_gap=gap, ic_shape="a" if settings.shape_a else None)
+        return Shortening(target, settings, identity)

@@ -1,0 +1,98 @@
+"""What the demodulators that end in one BCJR share: soft symbols, P, and the order of the streams."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Llrs, select
+from csdsim._channels.flat import matrix_information
+from csdsim._design.ordering import best_order
+from csdsim._modulation import Modulation
+from csdsim._receiver.base import Cost, Demodulator, Received, Reception, Target
+from csdsim._receiver.bcjr import Bcjr
+from csdsim._receiver.settings import Settings
+
+
+def make_bcjr(target: Target, memory: int) -> Bcjr:
+    channel = target.channel
+    assert target.modulation is not None
+    dispersive = channel.structure.dispersive
+    span = target.symbols if dispersive else channel.streams
+    return Bcjr(target.modulation, memory, span, dispersive, channel.law.is_real)
+
+
+class TrellisDemodulator(Demodulator):
+    settings: Settings
+    passes = 1
+
+    def __init__(self, target: Target, settings: Settings, identity: dict[str, Any]) -> None:
+        self.target, self.settings, self.identity = target, settings, identity
+        self.posterior_feedback = identity.get("feedback") == "posterior"
+
+    @cached_property
+    def bcjr(self) -> Bcjr:
+        return make_bcjr(self.target, self.settings.memory)
+
+    @property
+    def cost(self) -> Cost:
+        summary = f"memory {self.settings.memory}"
+        if self.target.modulation is None:
+            return Cost(summary, 0, 0, 0)
+        bcjr = self.bcjr
+        summary += f", {'2 x ' * (bcjr.rails == 2)}{bcjr.states:,} states" if bcjr.states > 1 else ", 1 state"
+        branches = bcjr.branches * self.target.symbols // bcjr.span * self.passes
+        return Cost(summary, bcjr.states, branches, bcjr.working_bytes)
+
+
+class TrellisReception(Reception):
+    def __init__(self, demodulator: TrellisDemodulator, received: Received) -> None:
+        self.settings = settings = demodulator.settings
+        self.bcjr = demodulator.bcjr
+        H, real, self._order = received.H, settings.real_symbols, None
+        if settings.best_order:
+            self._order = best_order(matrix_information(H, received.n0, real), settings.memory)
+            H = np.take_along_axis(H, self._order[:, None, :], axis=2)
+        self.observation = settings.channel.structure.observe(
+            received.y, H, received.n0, real, settings.window
+        )
+        self.p = np.zeros((1, settings.channel.streams))
+        self.frozen = np.zeros(len(received.y), bool)
+
+    @abstractmethod
+    def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
+        """demodulate(), with the streams in the trellis's order."""
+
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        priors = self._permuted(priors, self._order)
+        llrs = self.detect(priors, priors if feedback is None else self._permuted(feedback, self._order))
+        if self.settings.freeze_above is not None:
+            self.frozen |= self.p.mean(axis=1) >= self.settings.freeze_above
+        if self._order is None:
+            return llrs
+        return _permute_streams(llrs, self._order.argsort(axis=1), self.bcjr.modulation)
+
+    def keep(self, blocks: Array) -> None:
+        self.observation = self.observation.select(blocks)
+        self.p, self.frozen = select(self.p, blocks), self.frozen[blocks]
+        self._order = None if self._order is None else select(self._order, blocks)
+
+    def soft_symbols(self, feedback: Llrs | None) -> Array | None:
+        """Return xhat, and update P: 1 less each stream's mean variance, unless it is frozen."""
+        if feedback is None or not self.settings.method.cancels:
+            return None
+        xhat, variance = self.bcjr.modulation.soft_symbols(feedback)
+        by_stream = variance.reshape(len(xhat), -1, self.p.shape[1])
+        p = 1 - np.einsum("bvk->bk", by_stream) / by_stream.shape[1]
+        self.p = np.where(self.frozen[:, None], self.p, p.clip(0, 1))
+        return xhat
+
+    def _permuted(self, llrs: Llrs | None, order: Array | None) -> Llrs | None:
+        return llrs if llrs is None or order is None else _permute_streams(llrs, order, self.bcjr.modulation)
+
+
+def _permute_streams(llrs: Llrs, order: Array, modulation: Modulation) -> Llrs:
+    by_stream = llrs.reshape(len(llrs), -1, order.shape[1], modulation.bits)
+    permuted = np.take_along_axis(by_stream, order[:, None, :, None], axis=2)
+    return np.ascontiguousarray(permuted).reshape(llrs.shape)

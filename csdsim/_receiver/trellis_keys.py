@@ -1,0 +1,127 @@
+"""The keys that every demodulator with a trellis takes, and their checks against the channel."""
+
+from typing import Annotated, Any, ClassVar
+
+from csdsim._errors import KeyProblem
+from csdsim._keys.section import Place, number, one_of, whole
+from csdsim._receiver.base import DemodulatorSection, Target
+from csdsim._receiver.settings import Method, Settings
+from csdsim._receiver.trellis import make_bcjr
+from csdsim._trellis_size import MEMORY_LIMIT
+
+MAX_MEMORY = 64
+
+
+class TrellisSection(DemodulatorSection):
+    memory: Annotated[int | None, whole(0, MAX_MEMORY)] = None
+    filter_half_length: Annotated[int | None, whole(1, 1000)] = None
+    feedback: Annotated[str, one_of("extrinsic", "posterior")] = "extrinsic"
+    ordering: Annotated[str, one_of("none", "best")] = "none"
+    freeze_above: Annotated[float | None, number(0, 1)] = None
+
+    examples = [{"memory": 1}]
+    method: ClassVar[Method]
+
+    def settings(self, method: Method, target: Target, place: Place) -> Settings:
+        settings = Settings(
+            method,
+            target.channel,
+            target.real_symbols,
+            self._memory(method, target),
+            self.filter_half_length,
+            self.ordering == "best",
+            self.freeze_above,
+        )
+        check_against_channel(settings)
+        if target.modulation is not None:
+            _check_trellis(settings, target)
+        for key, idle, reason in (
+            (
+                "filter_half_length",
+                self.filter_half_length and not method.has_filter,
+                "it has no filter to cut",
+            ),
+            ("feedback", self.feedback == "posterior" and not method.cancels, "it cancels nothing"),
+            (
+                "freeze_above",
+                self.freeze_above is not None and not method.cancels,
+                "its design never changes",
+            ),
+        ):
+            if idle:
+                place.note(key, f"no effect on {self.type}: {reason}.")
+        return settings
+
+    def identity(self, settings: Settings, **own: Any) -> dict[str, Any]:
+        keys = {
+            "type": self.type,
+            "memory": settings.memory if settings.method.memory == "chosen" else None,
+            **own,
+            "filter_half_length": settings.half_length,
+            "feedback": "posterior" if self.feedback == "posterior" else None,
+            "ordering": "best" if settings.best_order else None,
+            "freeze_above": settings.freeze_above,
+        }
+        return {key: value for key, value in keys.items() if value is not None}
+
+    def _memory(self, method: Method, target: Target) -> int:
+        if method.memory == "chosen":
+            if self.memory is None:
+                raise KeyProblem(
+                    "memory", f"{self.type} needs a trellis memory. Add one, such as `memory: 2`."
+                )
+            return self.memory
+        fixed = target.channel.structure.full_memory if method.memory == "full" else 0
+        if self.memory not in (None, fixed):
+            raise KeyProblem(
+                "memory", f"{self.type} has memory {fixed} here. Remove the key, or use method-3."
+            )
+        return fixed
+
+
+def check_against_channel(settings: Settings) -> None:
+    structure, memory = settings.channel.structure, settings.memory
+    if structure.dispersive:
+        if settings.shape_a:
+            raise KeyProblem("ic_shape", "shape a is defined for MIMO channels only. Use ic_gap.")
+        if settings.best_order:
+            raise KeyProblem("ordering", "only a MIMO channel has columns to order. Remove the key.")
+        least = max(settings.ic_gap or 0, memory if settings.method.memory != "full" else 0) + 1
+        if (settings.half_length or least) < least:
+            raise KeyProblem("filter_half_length", f"it must exceed memory and ic_gap. Use {least} or more.")
+    elif settings.half_length is not None:
+        raise KeyProblem("filter_half_length", "only an ISI channel has filters to cut. Remove the key.")
+    elif memory > structure.full_memory:
+        raise KeyProblem(
+            "memory",
+            f"{memory} is more than {structure.tx} transmit antennas can use. "
+            f"Use {structure.full_memory} or less.",
+        )
+    if settings.method.needs_full_rank and (defect := settings.channel.rank_defect(settings.real_symbols)):
+        raise KeyProblem(
+            "type",
+            f"ezf inverts H'H, and this channel is rank-deficient: {defect}. Use static, its MMSE form.",
+        )
+
+
+def _check_trellis(settings: Settings, target: Target) -> None:
+    def fits(memory: int) -> bool:
+        return make_bcjr(target, memory).working_bytes <= MEMORY_LIMIT
+
+    if fits(settings.memory):
+        return
+    bcjr = make_bcjr(target, settings.memory)
+    largest = max(filter(fits, range(min(settings.memory, MAX_MEMORY))), default=0)
+    chosen = settings.method.memory == "chosen"
+    size = (
+        f" = {bcjr.states:,} states and needs {bcjr.working_bytes / 2**30:,.1f} GiB"
+        if bcjr.states < 1e20
+        else " states"
+    )
+    raise KeyProblem(
+        "memory" if chosen else "type",
+        f"the trellis is too large: memory {settings.memory} has "
+        f"{len(bcjr.points)}^{bcjr.depth}{size}, and the "
+        f"limit is {MEMORY_LIMIT >> 30} GiB a worker. The largest memory that fits is {largest}"
+        + ("." if chosen else f": use a shortening demodulator, such as {{type: ep, memory: {largest}}}."),
+    )
