@@ -1,0 +1,72 @@
+"""A program written against a release keeps working. Each JSON file was written by its own release."""
+
+import functools
+import inspect
+import json
+
+import numpy as np
+import pytest
+import typer
+from support import ROOT, simulate
+
+import csdsim
+from csdsim._channels.registry import CHANNELS
+from csdsim._cli import app
+from csdsim._codes.registry import CODES
+from csdsim._config.schema import Config
+from csdsim._receiver.registry import DEMODULATORS
+
+FIXTURES = ROOT / "tests" / "formats"
+REGISTRIES = {"channel": CHANNELS, "code": CODES, "demodulators": DEMODULATORS}
+
+
+@pytest.fixture(params=sorted(FIXTURES.glob("released_*.json")), ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text())
+
+
+def test_names_and_signatures(release):
+    for name, parameters in release["api"].items():
+        found = functools.reduce(getattr, name.split("."), csdsim)
+        if parameters is None:
+            continue
+        now = inspect.signature(found).parameters
+        for position, (argument, kind, default) in enumerate(parameters):
+            if kind == "POSITIONAL_OR_KEYWORD":
+                assert list(now)[position] == argument and now[argument].kind.name == kind, name
+            assert argument in now and default in (None, repr(now[argument].default)), name
+        for added in set(now) - {argument for argument, _, _ in parameters}:
+            assert now[added].default is not inspect.Parameter.empty, name
+
+
+def test_commands_and_flags(release):
+    commands = typer.main.get_command(app).commands
+    for name, flags in release["flags"].items():
+        assert set(flags) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+
+
+def test_config_keys_and_types(release):
+    for name, keys in release["keys"].items():
+        if name in REGISTRIES:
+            sections = [REGISTRIES[name].sections[kind] for kind in release["types"][name]]
+        else:
+            sections = [Config if name == "top" else Config.model_fields[name].annotation]
+        assert set(keys) <= {key for section in sections for key in section.model_fields}
+
+
+def test_columns_keep_their_places(release):
+    run, exit_chart, gmi = (csdsim.load(FIXTURES / f"v1_{kind}.h5") for kind in ("run", "exit", "gmi"))
+    tables = {"run": run.table(), "at_bler": run.at_bler(0.1), "exit": exit_chart.table(), "gmi": gmi.table()}
+    tables |= {"trajectories": exit_chart.trajectories(), "tunnels": exit_chart.tunnels()}
+    for name, columns in release["columns"].items():
+        assert list(tables[name])[: len(columns)] == columns
+
+
+def test_counts(release):
+    """Other draws would move these by about 8. Rounding on another instruction set can tip one block."""
+    for case in release["counts"].values():
+        found = simulate(case["config"]).values()
+        errors = np.concatenate([figures["block_errors"] for figures in found])
+        bits = np.concatenate([figures["bit_errors"] for figures in found])
+        assert abs(errors - case["block_errors"]).max() <= 1
+        assert abs(bits - case["bit_errors"]).max() <= 26
