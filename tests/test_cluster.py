@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
+from own_things import own_everything
 from support import assert_same, cli, saved_blocks, small, start, wait_until, write_config
 
 import csdsim
@@ -74,6 +75,35 @@ def test_counts_are_the_local_ones_even_when_a_worker_dies(cluster):
     assert_same(csdsim.load("r.h5"), csdsim.run(config))
     for runner in (csdsim.run_exit, csdsim.run_gmi):
         assert_same(runner(small(snr_db=6), scheduler=cluster.address), runner(small(snr_db=6)))
+
+
+def test_own_objects_reach_workers_that_cannot_import_them(cluster):
+    cluster.add_workers(1)
+    config = own_everything()
+    assert_same(csdsim.run(config, scheduler=cluster.address), csdsim.run(config))
+
+
+def test_a_worker_runs_the_design_as_it_is_now(cluster, monkeypatch):
+    Path("library/kit").mkdir(parents=True)
+    Path("library/kit/__init__.py").touch()
+    Path("library/kit/design.py").write_text(
+        "import csdsim\nfrom .scale import SCALE\n"
+        "def mine(problem): return csdsim.Design(G=SCALE * problem.J.band(problem.memory))\n"
+    )
+    Path("library/kit/scale.py").write_text("SCALE = 1.0")
+    monkeypatch.syspath_prepend("library")
+    monkeypatch.setenv("PYTHONPATH", "library")
+    cluster.add_workers(1, "--preload", "import kit.design")
+    config = small(demodulators=[{"type": "kit.design:mine", "memory": 2}], snr_db=6)
+    found = [csdsim.run(config, scheduler=cluster.address, output="r.h5")]
+    for file, old, new in (("scale", "1.0", "0.8"), ("design", "SCALE *", "SCALE**2 *")):
+        path = Path(f"library/kit/{file}.py")
+        path.write_text(path.read_text().replace(old, new))
+        with pytest.raises(csdsim.InputError, match="sha256 differs"):
+            csdsim.run(config, scheduler=cluster.address, output="r.h5")
+        found.append(csdsim.run(config, scheduler=cluster.address, output="r.h5", overwrite=True))
+        assert_same(found[-1], csdsim.run(config))
+    assert len({result.table()["bit_errors"][0] for result in found}) == 3
 
 
 def test_a_worker_of_another_version_is_refused(cluster):

@@ -9,6 +9,7 @@ from csdsim._arrays import Array
 from csdsim._channels.base import MAX_TAPS, Channel
 from csdsim._channels.coefficients import FILE_KEYS, NAMED_TAPS, CoefficientSection, written
 from csdsim._channels.laws import Fixed, Rayleigh
+from csdsim._channels.own_law import OwnLaw, probe
 from csdsim._channels.toeplitz import Toeplitz
 from csdsim._keys.section import Place, blame
 
@@ -16,18 +17,27 @@ from csdsim._keys.section import Place, blame
 class IsiSection(CoefficientSection):
     taps: Any = None
     profile_db: Any = None
+    law: Any = None
 
     examples = [{"taps": "proakis-b"}, {"taps": [0.8, "0.3+0.4i"]}, {"profile_db": [0, -3, -6]}]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.profile_db is not None:
+        if self.law is not None:
+            self.allow_only("a channel with a law of its own", "law")
+        elif self.profile_db is not None:
             self.allow_only("an ISI channel with profile_db", "profile_db", *FILE_KEYS)
         else:
             self.require("an ISI channel with no profile_db", "taps")
         return self
 
     def build(self, place: Place) -> Channel:
+        if self.law is not None:
+            with blame("law"):
+                function, example = probe(self.law)
+                length = len(_as_vector(example))
+            law = OwnLaw(function, example.shape, (1, 1, length))
+            return Channel(Toeplitz(1, 1, length), law, {"type": self.type, "law": function.reference})
         key = "taps" if self.taps is not None else "profile_db"
         with blame(key):
             given = _as_vector(self.numbers(key, place))
@@ -44,6 +54,8 @@ class IsiSection(CoefficientSection):
 
     @staticmethod
     def title(identity: dict[str, Any]) -> str:
+        if "law" in identity:
+            return "fading ISI"
         if "profile_db" in identity:
             return f"{len(identity['profile_db'])}-tap Rayleigh ISI"
         names = [name for name, taps in NAMED_TAPS.items() if list(taps) == identity["taps"]]

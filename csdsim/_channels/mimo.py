@@ -10,6 +10,7 @@ from csdsim._channels.base import MAX_RX, MAX_TX, Channel
 from csdsim._channels.coefficients import CoefficientSection, written
 from csdsim._channels.flat import Flat
 from csdsim._channels.laws import Fixed, Rayleigh
+from csdsim._channels.own_law import OwnLaw, probe
 from csdsim._keys.section import Place, blame, whole
 
 
@@ -17,17 +18,26 @@ class MimoSection(CoefficientSection):
     rx: Annotated[int | None, whole(1, MAX_RX)] = None
     tx: Annotated[int | None, whole(1, MAX_TX)] = None
     matrix: Any = None
+    law: Any = None
 
     examples = [{"rx": 3, "tx": 3}, {"matrix": [[1, "0.5i"], [0.3, 1]]}]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.matrix is None:
+        if self.law is not None:
+            self.allow_only("a channel with a law of its own", "law", "rx", "tx")
+        elif self.matrix is None:
             self.allow_only("a Rayleigh MIMO channel", "rx", "tx", "normalize")
             self.require("a MIMO channel with no matrix", "rx", "tx")
         return self
 
     def build(self, place: Place) -> Channel:
+        if self.law is not None:
+            with blame("law"):
+                function, example = probe(self.law)
+                shape = self._as_matrix(example).shape
+            own = OwnLaw(function, example.shape, shape)
+            return Channel(Flat(*shape), own, {"type": self.type, "law": function.reference})
         if self.matrix is None:
             assert self.rx and self.tx
             law = Rayleigh(np.full((self.rx, self.tx), self.tx**-0.5 if self.normalize else 1.0))
@@ -56,6 +66,8 @@ class MimoSection(CoefficientSection):
 
     @staticmethod
     def title(identity: dict[str, Any]) -> str:
+        if "law" in identity:
+            return "fading MIMO"
         if "matrix" in identity:
             return f"fixed {len(identity['matrix'])}x{len(identity['matrix'][0])} MIMO"
         return f"{identity['rx']}x{identity['tx']} Rayleigh MIMO"

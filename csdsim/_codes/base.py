@@ -74,3 +74,8 @@ class Code:
         flat = self._codec.decode(soft.reshape(-1, self.coded_bits))
         passed = None if flat.crc_passed is None else flat.crc_passed.reshape(batch)
         return Decoded(flat.bits.reshape(*batch, -1), flat.extrinsic.reshape(soft.shape), passed)
+
+
+def built_in_codec(code: object) -> Codec | None:
+    """What is inside one of the package's own codes. A user's subclass may behave otherwise."""
+    return code._codec if isinstance(code, Code) and type(code).__module__.startswith("csdsim.") else None

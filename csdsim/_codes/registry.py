@@ -1,6 +1,6 @@
 """The types of code. A new one is a file in this folder, and a line here."""
 
-from csdsim._codes import convolutional, turbo, uncoded
+from csdsim._codes import convolutional, own_code, turbo, uncoded
 from csdsim._codes.base import CodeSection
 from csdsim._keys.registry import Registry
 
@@ -11,4 +11,5 @@ CODES = Registry[CodeSection](
         "none": uncoded.UncodedSection,
     },
     aliases={"conv": "convolutional", "uncoded": "none"},
+    own=own_code.section_if_own,
 )

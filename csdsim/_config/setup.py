@@ -58,7 +58,7 @@ def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] 
 def resolved_text(setup: Setup[Any]) -> str:
     """A config that runs the same thing, with the defaults and any channel file written out."""
     demodulators = [
-        {key: value for key, value in entry.identity.items() if key != "source_sha256"}
+        {key: value for key, value in entry.identity.items() if not key.endswith("_sha256")}
         | {"label": entry.label, "snr_db": list(entry.snr_db)}
         for entry in setup.entries
     ]

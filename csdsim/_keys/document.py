@@ -183,4 +183,5 @@ def _as_typed(value: Any, depth: int = 0) -> Any:
         return {str(key): _as_typed(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_as_typed(item, depth + 1) for item in value]
-    return None if value is None else str(value)
+    is_own_code = callable(value) or (hasattr(value, "decode") and not isinstance(value, bytes))
+    return value if value is None or is_own_code else str(value)

@@ -20,6 +20,6 @@ DEMODULATORS = Registry[DemodulatorSection](
         "ep": ep.EpSection,
     },
     aliases={"methodi": "method-1", "methodii": "method-2", "methodiii": "method-3"},
-    own=lambda name: own_design.OwnDesignSection if isinstance(name, str) and ":" in name else None,
+    own=own_design.section_if_own,
     own_hint="For your own design, write file.py:function.",
 )
