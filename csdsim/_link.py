@@ -57,7 +57,12 @@ class Link:
 
     @property
     def samples(self) -> int:
-        return math.prod(self.channel.structure.output_shape(self.symbols))
+        return math.prod(self._noise_shape)
+
+    @property
+    def _noise_shape(self) -> tuple[int, ...]:
+        *rest, last = self.channel.structure.output_shape(self.symbols)
+        return *rest, last + sum(self.channel.zero_taps)
 
     @property
     def chunk_blocks(self) -> int:
@@ -89,9 +94,9 @@ class Link:
         # No receiver of a real signal looks at the noise's imaginary part.
         real = self.modulation.is_real and self.channel.law.is_real
         noise = chunk.normals(Stream.NOISE, self.samples * (1 if real else 2), math.sqrt(n0 / 2))
-        y = noise.view(float if real else complex).reshape(
-            -1, *self.channel.structure.output_shape(self.symbols)
-        )
+        y = noise.view(float if real else complex).reshape(-1, *self._noise_shape)
+        before, after = self.channel.zero_taps
+        y = np.ascontiguousarray(y[..., before : y.shape[-1] - after])
         self.channel.structure.add_signal(H, self.modulation.modulate(sent), y)
         return Transmission(payload, coded, order, sent, Received(y, H, n0))
 

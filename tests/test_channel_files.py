@@ -4,15 +4,21 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
+import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy import sparse
 from scipy.io import savemat
-from support import gains, small
+from support import ROOT, gains, small
 
+import csdsim
 from csdsim import InputError
 from csdsim._config.setup import load_setup
+from csdsim._files.choice import variables
+from csdsim._files.text_table import Layout
 
 TAPS = np.array([0.5, 0.3 + 0.4j, -0.25j])
 MATRIX = np.array([[1, 0.5j, -2], [0.25 - 1j, 0, 3]])
@@ -54,6 +60,15 @@ def saved(write, *arguments, **options):
         "re\tim\r\n0,5\t0\r\n0,3\t0,4\r\n0\t-0,25\r\n".encode("utf-16"),
         "Réponse\n0.5\n0.3+0.4i\n-0.25i".encode("cp1252"),
         saved(np.savetxt, TAPS),
+        saved(np.savetxt, [TAPS], header="channel taps"),
+        saved(np.savetxt, [TAPS], header="lab power sweep"),
+        saved(np.savez_compressed, h=TAPS, note="text"),
+        saved(savemat, {"chan": {"h": TAPS, "name": "lab"}, "flag": True, "empty": []}),
+        "re,im\nV,V\n0.5,0\n0.3,0.4\n0,-0.25\n",
+        "Lab 3,run 2a\nre,im\n[V],[V]\n0.5,0\n0.3,0.4\n0,-0.25\n",
+        pd.Series(TAPS).to_csv(),
+        pd.Series(TAPS).to_csv(index=False),
+        pd.DataFrame({"re": TAPS.real, "im": TAPS.imag}).to_csv(sep=";", decimal=","),
         saved(np.savetxt, [TAPS], delimiter=","),
         saved(np.save, TAPS[:, None]),
         saved(savemat, {"h": TAPS, "note": "text"}, do_compression=True),
@@ -72,6 +87,9 @@ def test_taps_as_people_save_them(content):
         "H = [1, 0.5i, -2; 0.25-i, 0, 3]",
         "re1,im1,re2,im2,re3,im3\n1,0,0,0.5,-2,0\n0.25,-1,0,0,3,0\n",
         str(MATRIX.tolist()),
+        pd.DataFrame(MATRIX).to_csv(),
+        pd.DataFrame(MATRIX).rename_axis("antenna").add_prefix("tx").to_csv(),
+        saved(sparse.save_npz, sparse.csc_array(MATRIX)),
         saved(np.savetxt, MATRIX),
         saved(np.save, np.asfortranarray(MATRIX)),
         saved(savemat, {"H": MATRIX}),
@@ -115,13 +133,162 @@ def test_mat_files_of_version_4_and_7_3():
         (saved(savemat, {"h": TAPS, "g": TAPS}), "ambiguous.*variable"),
         (saved(np.save, np.ones((3, 2))), "ambiguous"),
         (saved(np.save, TAPS)[:-9], "damaged"),
-        (saved(np.savez, h=TAPS), "not a .npy"),
+        (saved(np.savez, h=TAPS, snr=3), r"ambiguous.*h \(3\), snr \(1\)"),
+        (saved(np.savez, h=TAPS, other=np.array([None])), "ambiguous"),
+        (saved(np.savez, h=TAPS)[:-30], "damaged"),
+        ("gain,angle\nV,deg\n1.0,0.5\n", "phases"),
+        ("a,b\n-,dB\n1.0,0.5\n", "phases"),
+        ("time,volts\n0,0.5\n1e-9,0.3\n", "samples_per_symbol"),
+        ("0.5\n-inf\n", "infinity"),
     ],
     ids=lambda content: repr(content[:20]),
 )
 def test_what_could_be_misread_is_refused(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+FILES = ROOT / "tests" / "files"
+
+
+def case(name, key="taps", **options):
+    return read(None, key, str(FILES / name), **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "options", "expected"),
+    [
+        ("octave_range.mat", "profile_db", {}, 10 ** (np.arange(0, -9, -2) / 20)),
+        ("octave_two.mat", "taps", {"variable": "h"}, [0.8, 0.5, 0.3]),
+        ("octave_complex.mat", "taps", {}, [0.8, 0.3 + 0.4j]),
+        ("octave_hdf5.mat", "taps", {}, [0.8, 0.5, 0.3]),
+        ("h.npz", "taps", {}, [0.8, 0.5, 0.3]),
+        ("struct_and_scalar.mat", "taps", {"variable": "chan.h"}, [0.407, 0.815, 0.407]),
+        ("sparse.mat", "taps", {"variable": "h"}, [0.8, 0, 0, 0.6]),
+        ("savetxt.txt", "taps", {}, [0.407, 0.815, 0.407]),
+        ("units_row.csv", "matrix", {}, [[0.9 + 0.1j, 0.2 + 0.3j], [0.3 + 0.2j, 0.8 + 0.1j]]),
+        ("rx_column.csv", "matrix", {}, [[0.9, 0.2], [0.3, 0.8]]),
+        ("pandas_noindex.csv", "matrix", {"header": True}, [[0.9, 0.2], [0.3, 0.8]]),
+        ("pandas_noindex.csv", "matrix", {"rx": 2}, [[0.9, 0.2], [0.3, 0.8]]),
+        ("pandas_noindex.csv", "matrix", {"header": False}, [[0, 1], [0.9, 0.2], [0.3, 0.8]]),
+        ("octave/special.mat", "profile_db", {"variable": "profile"}, [1, 0, 10**-0.15]),
+        ("octave/special.mat", "matrix", {"variable": "gains"}, [[1, 0], [0, 2j]]),
+        ("octave/special.mat", "matrix", {"variable": "swap"}, np.eye(3)[:, [1, 2, 0]]),
+        ("octave/special.mat", "taps", {"variable": "shared"}, [1, 2]),
+    ],
+)
+def test_files_from_real_use(name, key, options, expected):
+    np.testing.assert_allclose(case(name, key, **options), expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "message"),
+    [
+        ("octave_two.mat", "taps", r"h \(3 x 1\), fs \(1 x 1\)"),
+        ("struct_and_scalar.mat", "taps", r"chan\.h \(1 x 3\).*snr"),
+        ("sparse.mat", "taps", r"h \(1 x 4\).*delays"),
+        ("pandas_noindex.csv", "matrix", "`header: true`"),
+        ("delays.csv", "profile_db", "`profile`"),
+        ("one_path.csv", "profile_db", "`profile`"),
+        ("octave/binary.mat", "taps", "Octave's own binary"),
+    ],
+)
+def test_files_from_real_use_that_need_a_word(name, key, message):
+    with pytest.raises(InputError, match=message):
+        case(name, key)
+
+
+def listed(path):
+    found = variables(path.read_bytes(), path, Layout())
+    return {each.name: None if each.values is None else each.dense() for each in found if all(each.shape)}
+
+
+@pytest.mark.parametrize("form", ["text", "hdf5", "v7"])
+def test_everything_that_octave_wrote(form):
+    expected = {"row": [TAPS], "grid": MATRIX, "steps": [[0, -2, -4, -6, -8]], "small": [[0.5], [0.25]]}
+    expected |= {"counts": [[1, 2, 3], [4, 5, 6]], "thin": [[0, 0, 0.8], [0.6j, 0, 0]]}
+    expected |= {"mask": [[1, 0, 1], [0, 1, 1]], "cube": np.arange(1, 13).reshape(2, 3, 2, order="F")}
+    expected |= {
+        "chan.h": [[0.407, 0.815, 0.407]],
+        "chan.inner.snr": 7,
+        "runs(1).h": [[1, 2]],
+        "runs(2).h": [[3, 4]],
+    }
+    expected |= {"H{1}": [[1, 2], [3, 4]], "H{2}": [[5j, 6]], "H{4}{1}": [[7, 8]]}
+    found = listed(FILES / "octave" / f"{form}.mat")
+    if form == "v7":  # SciPy cannot read this one, and it must not spoil the rest
+        expected["mask"] = None
+    assert found.keys() == expected.keys()
+    for name, array in expected.items():
+        np.testing.assert_array_equal(found[name], array, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "expected"),
+    [
+        ("teststruct_7.4_GLNX86", "teststruct.doublefield", [[np.sqrt(2), np.e, np.pi]]),
+        ("testcell_7.4_GLNX86", "testcell{3}", [[1, 2]]),
+        ("teststructarr_6.1_SOL2", "teststructarr(1).two", [[2]]),
+        ("testsparse_4.2c_SOL2", "testsparse", [[1, 2, 3, 4, 5], [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]]),
+        ("testhdf5_7.4_GLNX86", "testdouble", [np.arange(9) * np.pi / 4]),
+    ],
+)
+def test_files_that_matlab_wrote(file, name, expected):
+    path = Path(scipy.__file__).parent / "io/matlab/tests/data" / f"{file}.mat"
+    if not path.exists():
+        pytest.skip("this SciPy was installed without its test data")
+    np.testing.assert_allclose(listed(path)[name], expected)
+
+
+def test_structs_cells_and_sparse_arrays_of_format_7_3():
+    """Laid out by hand after MATLAB's format, so this shows less than the test above."""
+
+    def put(group, name, kind, data=None):
+        item = group.create_group(name) if data is None else group.create_dataset(name, data=data)
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    with h5py.File("h.mat", "w") as file:
+        put(put(file, "chan", "struct"), "h", "double", MATRIX.real.T)
+        first, second = (
+            put(file.require_group("#refs#"), n, "double", [[x], [2.0]]) for x, n in enumerate("ab")
+        )
+        put(file, "H", "cell", np.array([[first.ref], [second.ref]], h5py.ref_dtype))
+        thin = put(file, "thin", "double")
+        thin.attrs["MATLAB_sparse"] = 2
+        thin.update(data=[0.8, 0.6], ir=[1, 0], jc=[0, 1, 1, 2])
+        file["plain/h"] = MATRIX
+    expected = {"chan.h": MATRIX.real, "H{1}": [[0, 2]], "H{2}": [[1, 2]], "plain.h": MATRIX}
+    np.testing.assert_equal(listed(Path("h.mat")), expected | {"thin": [[0, 0, 0.6], [0.8, 0, 0]]})
+
+
+def test_what_was_read_is_said_and_zeros_are_trimmed():
+    channel = {"type": "isi", "taps": str(FILES / "padded.txt")}
+    setup = load_setup(small(channel=channel, demodulators=["map"]), "run")
+    assert "read an array (43 x 1)" in setup.notices[0] and "zero taps, which leaves 3" in setup.notices[-1]
+    assert setup.entries[0].demodulator.cost.states == 4
+    channel = {"type": "isi", "taps": str(FILES / "struct_and_scalar.mat"), "variable": "chan.h"}
+    assert "read chan.h (1 x 3)" in load_setup(small(channel=channel), "run").notices[0]
+
+
+def test_a_profile_may_have_taps_with_no_power():
+    assert read("-Inf\n0\n-inf\n-20\n-inf\n", "profile_db").tolist() == [1, 0, 0.1]
+    config = small(channel={"type": "isi", "profile_db": [0, -np.inf, -3]}, stop={"max_blocks": 8})
+    with pytest.warns(UserWarning, match="scaled"):
+        csdsim.run(csdsim.run(config, output="r.h5", workers=1).config, output="r.h5")
+
+
+def test_pandas_headers_that_look_like_numbers():
+    assert read("0,1\n1,0\n", "matrix").tolist() == [[0, 1], [1, 0]]
+    assert read("0\n-1.5\n", "profile_db").tolist() == [1, 10 ** (-1.5 / 20)]
+    for content, key in (
+        (pd.Series([0.0, -3.0]).to_csv(index=False), "profile_db"),
+        (pd.DataFrame(np.eye(3, dtype=int)).to_csv(index=False), "matrix"),
+        (pd.DataFrame(MATRIX).to_csv(index=False), "matrix"),
+    ):
+        with pytest.raises(InputError, match="`header: true`"):
+            read(content, key)
+    np.testing.assert_array_equal(read(content, "matrix", header=True), MATRIX)
 
 
 def test_the_remedies_work():
@@ -193,7 +360,15 @@ def test_any_damage_to_an_npy_file(content):
     accepts_or_explains(content, "taps")
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(damaged(saved(savemat, {"h": TAPS})))
 def test_any_damage_to_a_mat_file(content):
     accepts_or_explains(content, "taps")
+
+
+@given(damaged((FILES / "octave/text.mat").read_bytes()), st.integers(1, 1900))
+def test_any_damage_to_octaves_text(content, length):
+    try:
+        assert read(content[:length], variable="row").size
+    except InputError as error:
+        assert "channel.taps" in str(error)

@@ -157,11 +157,11 @@ def test_overrides():
 
 def test_normalising_gives_notice_and_can_be_turned_off():
     scaled, kept = (
-        load(TEXT, "channel.taps=[2, 0]"),
-        load(TEXT, "channel.taps=[2, 0]", "channel.normalize=false"),
+        load(TEXT, "channel.taps=[2, 2]"),
+        load(TEXT, "channel.taps=[2, 2]", "channel.normalize=false"),
     )
-    assert gains(scaled).tolist() == [1, 0] and "-6.02 dB" in scaled.notices[0]
-    assert gains(kept).tolist() == [2, 0] and not kept.notices and not load(TEXT).notices
+    assert gains(scaled).tolist() == pytest.approx([0.5**0.5] * 2) and "-9.03 dB" in scaled.notices[0]
+    assert gains(kept).tolist() == [2, 2] and not kept.notices and not load(TEXT).notices
     matrix = gains(load(TEXT, "channel={type: mimo, matrix: [1 1 1; 1 -1 1i]}"))
     np.testing.assert_allclose(matrix * np.sqrt(3), [[1, 1, 1], [1, -1, 1j]])
 

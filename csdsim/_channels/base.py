@@ -20,6 +20,8 @@ class Channel:
     law: Law
     identity: dict[str, Any] = field(default_factory=dict)
     """Its section, with the defaults and any file's numbers written out."""
+    zero_taps: tuple[int, int] = (0, 0)
+    """Trimmed from before and after. Noise is still drawn for them, so trimming changes no draw."""
 
     @property
     def fading(self) -> bool:

@@ -1,16 +1,20 @@
 """A channel's numbers as a config gives them, inline or in a file, and their scaling."""
 
-from pathlib import Path
+import re
 from typing import Annotated, Any
 
 import numpy as np
 
 from csdsim._arrays import Array
-from csdsim._channels.base import MAX_TAPS, ChannelSection
-from csdsim._files.channel_file import read_coefficients
-from csdsim._files.number_table import parse_complex, split_on_spaces
+from csdsim._channels.base import ChannelSection
+from csdsim._files.cells import parse_complex, split_on_spaces
+from csdsim._files.choice import MAX_BYTES, choose, is_file, locate, variables
+from csdsim._files.columns import Columns, interpret, role_of
+from csdsim._files.text_table import Layout
 from csdsim._keys import values
-from csdsim._keys.section import Place, one_of
+from csdsim._keys.document import MAX_VALUES
+from csdsim._keys.section import Flag, Place, one_of
+from csdsim._keys.text import read_bytes
 
 _NOTICE_DB = 0.05
 _GAIN_LIMIT_DB = 60
@@ -23,26 +27,37 @@ NAMED_TAPS = {
 }
 
 
-FILE_KEYS = ("normalize", "variable", "decimal")
+FILE_KEYS = ("normalize", "variable", "decimal", "header")
 
 
 class CoefficientSection(ChannelSection):
     variable: str | None = None
     decimal: Annotated[str | None, one_of("point", "comma")] = None
+    header: Flag | None = None
 
-    def numbers(self, key: str, place: Place) -> Array:
-        """What `key` holds or names: real if it can be, and finite."""
-        array = _coefficients(self, key, place.folder)
-        if array.size == 0:
-            raise ValueError("it holds no numbers. Give at least one.")
-        with np.errstate(all="ignore"):
-            array = array.astype(complex)
-        if not np.isfinite(array).all():
-            raise ValueError("it holds NaN or infinity. Give finite numbers.")
-        array = array if array.imag.any() else array.real
-        if abs(array).max() > 1e100 or 0 < abs(array).max() < 1e-100:
-            raise ValueError("its size is beyond 1e-100 to 1e100. Scale it.")
-        return array
+    def table(self, key: str, place: Place, *, is_matrix: bool = False, rows: int | None = None) -> Columns:
+        """What `key` holds or names."""
+        source = getattr(self, key)
+        names = {values.squash(name): taps for name, taps in NAMED_TAPS.items()} if key == "taps" else {}
+        if isinstance(source, str) and values.squash(source) in names:
+            return Columns(np.array(names[values.squash(source)]), [])
+        path = locate(place.folder, source) if isinstance(source, str) else None
+        if path is None or (source.strip()[:1] in set("+-(0123456789") and not is_file(path)):
+            if self.variable or self.decimal or self.header is not None:
+                raise ValueError("`variable`, `decimal` and `header` apply only to a file. Remove them.")
+            return Columns(_inline(source), [])
+        if not is_file(path):
+            hint = f" Nor is it a channel's name. {values.suggestion(source, NAMED_TAPS)}" if names else ""
+            raise ValueError(f"there is no file {path} (paths start from the config's folder).{hint}")
+        data, layout = read_bytes(path, MAX_BYTES), Layout(self.decimal, self.header, is_matrix, rows)
+        try:
+            found = choose(variables(data, path, layout), self.variable)
+            table = interpret(found.dense(), found.header)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        shape = " x ".join(map(str, table.values.shape)) or "1"
+        place.notices.append(f"channel.{key}: read {found.name or 'an array'} ({shape}) from {path}.")
+        return table
 
     def scale(self, gains: Array, rx: int, key: str, place: Place) -> float:
         """What to divide by, for unit received power at each of `rx` antennas if that was asked for."""
@@ -67,33 +82,47 @@ class CoefficientSection(ChannelSection):
         return norm
 
 
-def _coefficients(section: CoefficientSection, key: str, folder: Path) -> Array:
-    source = getattr(section, key)
-    names = {values.squash(name): taps for name, taps in NAMED_TAPS.items()} if key == "taps" else {}
-    if isinstance(source, str) and values.squash(source) in names:
-        return np.array(names[values.squash(source)])
-    if isinstance(source, str) and (
-        not source.strip() or source.strip()[0] not in "+-(0123456789" or _is_file(folder, source)
-    ):
-        path = _locate(folder, source)
-        if not _is_file(folder, source):
-            hint = f" Nor is it a channel's name. {values.suggestion(source, NAMED_TAPS)}" if names else ""
-            raise ValueError(f"there is no file {path} (paths start from the config's folder).{hint}")
-        return read_coefficients(path, key=key, variable=section.variable, decimal=section.decimal)
-    if section.variable or section.decimal:
-        raise ValueError("`variable` and `decimal` apply only to a file. Remove them.")
-    return _inline(source)
+def linear_gains(table: Columns) -> Array:
+    """A table's values as coefficients: real if they can be, and finite."""
+    if "polar" in map(role_of, table.names):
+        raise ValueError(f"its header {table.names} suggests powers or phases. Give linear, complex gains.")
+    return checked(table.values)
 
 
-def _locate(folder: Path, name: str) -> Path:
-    return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+def checked(array: Array) -> Array:
+    if array.size == 0:
+        raise ValueError("it holds no numbers. Give at least one.")
+    with np.errstate(all="ignore"):
+        array = array.astype(complex)
+    if not np.isfinite(array).all():
+        raise ValueError("it holds NaN or infinity. Give finite numbers.")
+    array = array if array.imag.any() else array.real
+    if abs(array).max() > 1e100 or 0 < abs(array).max() < 1e-100:
+        raise ValueError("its size is beyond 1e-100 to 1e100. Scale it.")
+    return np.ascontiguousarray(array).reshape(array.shape)
 
 
-def _is_file(folder: Path, name: str) -> bool:
-    try:
-        return _locate(folder, name).is_file()
-    except OSError:
-        return False
+def as_vector(array: Array) -> Array:
+    if array.size != max(array.shape, default=1) and array.size:
+        raise ValueError(
+            f"an array of shape {array.shape} is ambiguous. Give one row or one column, with complex numbers "
+            "as 0.3+0.4i, or put the header `re,im` over two columns of a text file."
+        )
+    return array.ravel()
+
+
+def powers_db(table: Columns) -> Array:
+    """A table's values as a profile, in which -inf is a tap with no power."""
+    if any(re.search(r"(?<![a-z])(lin[a-z]*|mw)(?![a-z])", name) for name in table.names):
+        raise ValueError(f"its header {table.names} suggests linear powers. Give them in dB.")
+    array = as_vector(table.values)
+    silent = array == -np.inf
+    finite = checked(np.where(silent, 0, array))
+    if np.iscomplexobj(finite) or abs(finite).max() > 300:
+        raise ValueError(
+            "a profile is each tap's mean power in dB. Use real numbers from -300 to 300, or -inf."
+        )
+    return np.where(silent, -np.inf, finite)
 
 
 def _inline(source: Any) -> Array:
@@ -106,8 +135,8 @@ def _inline(source: Any) -> Array:
         numbers: list[complex] = []
         for cell in (cell for item in items for cell in split_on_spaces(item) or [item]):
             numbers += map(complex, values.matlab_range(cell)) if ":" in cell else [parse_complex(cell)]
-            if len(numbers) > MAX_TAPS:
-                raise ValueError(f"a row passes the limit of {MAX_TAPS} entries.")
+            if len(numbers) > MAX_VALUES:
+                raise ValueError(f"a row passes the limit of {MAX_VALUES:,} entries. Use a file.")
         return numbers
 
     items = source if isinstance(source, list) else [source]

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from csdsim._arrays import Array
 from csdsim._channels.base import MAX_RX, MAX_TX, Channel
-from csdsim._channels.coefficients import CoefficientSection, written
+from csdsim._channels.coefficients import CoefficientSection, linear_gains, written
 from csdsim._channels.flat import Flat
 from csdsim._channels.laws import Fixed, Rayleigh
 from csdsim._channels.own_law import OwnLaw, probe
@@ -44,7 +44,15 @@ class MimoSection(CoefficientSection):
             identity = {"type": self.type, "rx": self.rx, "tx": self.tx, "normalize": self.normalize}
             return Channel(Flat(self.rx, self.tx), law, identity)
         with blame("matrix"):
-            given = np.ascontiguousarray(self._as_matrix(self.numbers("matrix", place)))
+            table = self.table("matrix", place, is_matrix=True, rows=self.rx)
+            if table.times is not None:
+                raise ValueError(f"its column '{table.time_name}' holds times, which a matrix does not have.")
+            if len(table.names) == 2 and table.values.shape[1] == 1 and len(table.values) > 1:
+                raise ValueError(
+                    "one re, im pair is ambiguous for a matrix: a single column, or a list of the entries. "
+                    "Write one row per receive antenna, with entries such as 0.3+0.4i."
+                )
+            given = self._as_matrix(linear_gains(table))
             gains = given / self.scale(given, len(given), "matrix", place)
         identity = {"type": self.type, "matrix": written(given), "normalize": self.normalize}
         return Channel(Flat(*gains.shape), Fixed(gains), identity)

@@ -72,7 +72,12 @@ class TrellisSection(DemodulatorSection):
                 )
             return self.memory
         fixed = target.channel.structure.full_memory if method.memory == "full" else 0
-        if self.memory not in (None, fixed):
+        # MAP's memory may be given with the zero taps that were trimmed, or without.
+        if self.memory not in (
+            None,
+            fixed,
+            fixed + sum(target.channel.zero_taps) * (method.memory == "full"),
+        ):
             raise KeyProblem(
                 "memory", f"{self.type} has memory {fixed} here. Remove the key, or use method-3."
             )

@@ -1,0 +1,51 @@
+"""Runs the readers of MAT-files and HDF5 in a process of their own.
+
+On a damaged file their libraries can crash the interpreter. The variables come back as plain arrays.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from csdsim._files.hdf5_files import read_hdf5
+from csdsim._files.mat_files import read_mat
+from csdsim._files.variable import Variable
+
+_SECONDS = 120
+
+
+def read_apart(data: bytes) -> Iterator[Variable]:
+    try:
+        reader = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=data,
+            capture_output=True,
+            check=True,
+            timeout=_SECONDS,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+    except subprocess.SubprocessError:
+        raise ValueError("it is damaged, or is not a MAT-file. Save it again.") from None
+    arrays = np.load(io.BytesIO(reader.stdout), allow_pickle=False)
+    for index, (name, shape) in enumerate(json.loads(arrays["listing"].item())):
+        yield Variable(name, tuple(shape), arrays.get(f"values{index}"), arrays.get(f"places{index}"))
+
+
+def _convert(data: bytes) -> bytes:
+    found = list((read_hdf5 if b"\x89HDF" in (data[:4], data[512:516]) else read_mat)(data))
+    arrays = {"listing": np.array(json.dumps([(each.name, list(map(int, each.shape))) for each in found]))}
+    for index, each in enumerate(found):
+        parts = {f"values{index}": each.values, f"places{index}": each.places}
+        arrays |= {key: array for key, array in parts.items() if array is not None}
+    converted = io.BytesIO()
+    np.savez(converted, **arrays)  # type: ignore[arg-type]
+    return converted.getvalue()
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_convert(sys.stdin.buffer.read()))

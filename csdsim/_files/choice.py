@@ -1,0 +1,74 @@
+"""Tells a file's format from its content, and picks one of its variables or refuses."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from csdsim._files import octave_text
+from csdsim._files.apart import read_apart
+from csdsim._files.numpy_files import read_npy, read_npz
+from csdsim._files.text_table import Layout, read_table
+from csdsim._files.variable import Variable
+from csdsim._keys.text import decode
+
+MAX_BYTES = 256 << 20
+MAX_TEXT_BYTES = 16 << 20
+_MOST_LISTED = 12
+
+
+def variables(data: bytes, path: Path, layout: Layout) -> Iterator[Variable]:
+    suffix = path.suffix.lower()
+    if data.startswith(b"\x93NUMPY"):
+        return read_npy(data)
+    if data.startswith(b"PK\x03\x04"):
+        return read_npz(data)
+    if data.startswith((b"Octave-1-", b"\x1f\x8b")):
+        raise ValueError("it is gzipped, or in Octave's own binary format. Use plain `save`, or `save -v7`.")
+    is_text = data.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" not in data
+    if not is_text and (
+        data.startswith((b"MATLAB ", b"\x89HDF")) or (suffix == ".mat" and b"\0" in data[:20])
+    ):
+        return read_apart(data)
+    text = decode(data)
+    if "\0" in text or data.startswith(b"\x80") or suffix in (".npy", ".npz"):
+        raise ValueError("it is not a NumPy, MAT, HDF5 or text file. Save the array in one of those forms.")
+    if len(data) > MAX_TEXT_BYTES:
+        raise ValueError(f"it passes the limit of {MAX_TEXT_BYTES >> 20} MiB for a text file.")
+    return (
+        octave_text.read_octave_text(text) if octave_text.SIGNATURE.search(text) else read_table(text, layout)
+    )
+
+
+def choose(found: Iterator[Variable], wanted: str | None, *, logical: bool = False) -> Variable:
+    """Whatever could hold numbers counts, however deep. Text does not, nor flags unless `logical`."""
+    every = [each for each in found if each.values is None or all(each.shape)]
+    if not every:
+        raise ValueError("it holds no numbers.")
+    if wanted is None:
+        likely = [each for each in every if logical or not each.is_logical] or every
+        if len(likely) > 1:
+            raise ValueError(f"it is ambiguous: it holds {_listed(every)}. Name one with `variable`.")
+        return likely[0]
+    if not every[0].name:
+        raise ValueError(
+            "`variable` names one of a file's arrays, and this file has no names. Remove the key."
+        )
+    for each in every:
+        if each.name == wanted.replace(" ", "").strip("/").replace("/", ".") or each.name == wanted:
+            return each
+    raise ValueError(f"it has no numeric variable {wanted}. Set `variable` to one of: {_listed(every)}.")
+
+
+def _listed(every: list[Variable]) -> str:
+    more = len(every) - _MOST_LISTED
+    return ", ".join(map(str, every[:_MOST_LISTED])) + f" and {more:,} more" * (more > 0)
+
+
+def is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False
+
+
+def locate(folder: Path, name: str) -> Path:
+    return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
