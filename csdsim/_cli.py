@@ -203,9 +203,11 @@ def merge(
 ) -> None:
     """Add up results of one link. No block is counted twice."""
     from csdsim._campaign.merge import merge_files
+    from csdsim._report.notes import caveats
 
-    seeds = merge_files(files, output, overwrite).seeds
-    print(f"wrote {output}, from the seeds {', '.join(map(str, seeds))}", file=sys.stderr)
+    merged = merge_files(files, output, overwrite)
+    _notes(caveats(merged))
+    print(f"wrote {output}, from the seeds {', '.join(map(str, merged.seeds))}", file=sys.stderr)
 
 
 @app.command()

@@ -1,13 +1,13 @@
 """Joins results of one link."""
 
-import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from csdsim._campaign import store
 from csdsim._errors import InputError
 from csdsim._results.files import exclusive
-from csdsim._results.record import Curve, Point, Record, first_difference
+from csdsim._results.record import Curve, Point, Record, demodulator_difference, first_difference
 
 
 def merge_files(paths: Sequence[Path], output: Path, overwrite: bool) -> Record:
@@ -17,10 +17,11 @@ def merge_files(paths: Sequence[Path], output: Path, overwrite: bool) -> Record:
         records = [store.load(path) for path in paths]
         if output.exists() and not overwrite and not any(output.samefile(path) for path in paths):
             raise InputError(f"{output} exists. List it as an input to keep its counts, or give --overwrite.")
-        merged = records[0]
-        for path, record in zip(paths[1:], records[1:], strict=True):
+        merged = replace(records[0], curves=[])
+        # A file with more demodulators has labels that tell them apart, so its labels are kept.
+        for path, record in sorted(zip(paths, records, strict=True), key=lambda pair: -len(pair[1].curves)):
             if conflict := _conflict(merged, record):
-                raise InputError(f"cannot merge {path} into {paths[0]}: {conflict}.")
+                raise InputError(f"cannot merge {path} with the others: {conflict}.")
             _absorb(merged, record)
         store.save(merged, output)
     return merged
@@ -32,24 +33,48 @@ def _conflict(merged: Record, record: Record) -> str | None:
     if difference := first_difference(merged.link, record.link):
         return f"they are of different links, since {difference}"
     for curve in record.curves:
-        twin = merged.find(curve.role, curve.label)
-        if twin and (difference := first_difference(twin.identity, curve.identity)):
+        namesake = merged.find(curve.role, curve.label)
+        if namesake and not _twin(merged, record, curve):
+            difference = demodulator_difference(namesake.identity, curve.identity)
             return f"the label {curve.label!r} names different demodulators, since {difference}"
     return None
 
 
+def _twin(merged: Record, record: Record, curve: Curve) -> Curve | None:
+    """The curve of the same demodulator. An automatic label depends on what else its file lists."""
+    alike = [
+        other
+        for other in merged.with_role(curve.role)
+        if not demodulator_difference(other.identity, curve.identity)
+    ]
+    relabelled = (
+        other
+        for other in alike
+        if (_has_automatic_label(curve) or _has_automatic_label(other))
+        and not record.find(other.role, other.label)
+    )
+    return next((other for other in alike if other.label == curve.label), None) or next(relabelled, None)
+
+
+def _has_automatic_label(curve: Curve) -> bool:
+    name, *options = curve.label.split(" ")
+    return name == curve.identity.get("type", "").rpartition(":")[2] and all("=" in word for word in options)
+
+
 def _absorb(merged: Record, record: Record) -> None:
     merged.seeds = sorted({*merged.seeds, *record.seeds})
-    merged.versions |= record.versions
-    merged.instruction_sets |= record.instruction_sets
+    merged.versions = merged.versions | record.versions
+    merged.instruction_sets = merged.instruction_sets | record.instruction_sets
     for curve in record.curves:
-        twin = merged.find(curve.role, curve.label)
+        twin = _twin(merged, record, curve)
         if twin is None:
             merged.curves.append(twin := Curve(curve.role, curve.label, curve.identity))
         for at, point in curve.points.items():
-            twin.points[at] = _joined(twin.points[at], point) if at in twin.points else copy.copy(point)
-        skipped = {*twin.skipped_snr_db, *curve.skipped_snr_db}
-        twin.skipped_snr_db = sorted(snr_db for snr_db in skipped if (snr_db,) not in twin.points)
+            twin.points[at] = _joined(twin.points[at], point) if at in twin.points else point
+        for seed, snrs in curve.skipped.items():
+            twin.skipped[seed] = twin.skipped.get(seed, set()) | snrs
+        for at, point in twin.points.items():
+            point.conditional |= {seed for seed in point.by_seed if at[0] in twin.skipped.get(seed, ())}
 
 
 def _joined(first: Point, second: Point) -> Point:
@@ -59,4 +84,6 @@ def _joined(first: Point, second: Point) -> Point:
         if seed not in by_seed or tally.blocks > by_seed[seed].blocks:
             by_seed[seed] = tally
     longer = max(first, second, key=lambda point: point.total.blocks)
-    return Point(by_seed, "merged" if len(by_seed) > 1 else longer.stop_reason)
+    return Point(
+        by_seed, "merged" if len(by_seed) > 1 else longer.stop_reason, first.conditional | second.conditional
+    )

@@ -9,7 +9,7 @@ from csdsim._campaign import store
 from csdsim._config.setup import resolved_text
 from csdsim._errors import InputError
 from csdsim._experiments.base import Setup
-from csdsim._results.record import Curve, Record, first_difference
+from csdsim._results.record import Curve, Record, demodulator_difference, first_difference
 
 _REMEDY = "Choose another file with -o, or give --overwrite to discard this one."
 
@@ -51,7 +51,7 @@ def _conflict(old: Record, setup: Setup[Any]) -> str | None:
         return f"its {difference}"
     identities = {entry.label: entry.identity for entry in setup.entries}
     for curve in old.curves:
-        if difference := first_difference(curve.identity, identities.get(curve.label, curve.identity)):
+        if difference := demodulator_difference(curve.identity, identities.get(curve.label, curve.identity)):
             return f"for the demodulator {curve.label!r}, its {difference}. A new label would keep both"
     return None
 

@@ -26,6 +26,8 @@ class Goal:
     curve: Curve
     at: Coordinates
     seed: int
+    conditional: bool
+    """Whether it runs only because of this seed's errors at lower SNRs."""
     requested: int = 0
     """Blocks that are counted, waiting or running."""
     waiting: dict[int, Tally] = field(default_factory=dict)
@@ -81,7 +83,11 @@ class Goal:
     def deliver(self, chunk: Chunk, tally: Tally) -> None:
         self.waiting[chunk.number * self.plan.chunk_blocks + chunk.start] = tally
         while not self.finished and (next_tally := self.waiting.pop(self.tally.blocks, None)):
-            self.curve.points[self.at] = Point({self.seed: self.tally + next_tally})
+            total, fresh = (
+                self.tally + next_tally,
+                Point(conditional={self.seed} if self.conditional else set()),
+            )
+            self.curve.points.setdefault(self.at, fresh).by_seed[self.seed] = total
         self.mark()
 
     def mark(self) -> None:
@@ -97,8 +103,11 @@ class Schedule:
         self._seats: dict[int, Goal] = {}
         self.total_blocks = 0
         for plan, curve in curves:
-            curve.skipped_snr_db = [snr for snr in curve.skipped_snr_db if (snr,) not in plan.points]
-            goals = [Goal(plan, curve, at, seed) for at in plan.points]
+            skipped = curve.skipped.setdefault(seed, set())
+            goals = [
+                Goal(plan, curve, at, seed, at[0] in skipped or (plan.skip_after_no_errors and index > 0))
+                for index, at in enumerate(plan.points)
+            ]
             self.total_blocks += plan.max_blocks * len(goals)
             for line in [deque(goals)] if plan.skip_after_no_errors else (deque([goal]) for goal in goals):
                 self._advance(line)
@@ -156,5 +165,5 @@ class Schedule:
             line.popleft()
             if goal.plan.skip_after_no_errors and goal.errors == 0:
                 skipped = {later.at[0] for later in line if later.at not in goal.curve.points}
-                goal.curve.skipped_snr_db = sorted({*goal.curve.skipped_snr_db, *skipped})
+                goal.curve.skipped[goal.seed] |= skipped
                 line.clear()

@@ -8,13 +8,14 @@ from typing import Any
 import h5py
 import numpy as np
 
+from csdsim._campaign import format1
 from csdsim._errors import InputError
 from csdsim._experiments.registry import experiment
 from csdsim._results.files import replace_whole
-from csdsim._results.record import Curve, Point, Record, Role, Tally
+from csdsim._results.record import Coordinates, Curve, Point, Record, Role, Tally
 
 FORMAT = "csdsim"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -44,28 +45,38 @@ def _write_curve(group: Any, curve: Curve, record: Record) -> None:
     group.attrs.update(label=curve.label, role=curve.role, demodulator=json.dumps(curve.identity))
     if curve.skipped_snr_db:
         group["skipped_snr_db"] = curve.skipped_snr_db
-    points = curve.sorted_points()
-    if not points:
-        return
-    totals = [
-        dict(zip(record.roles[curve.role].axes, map(float, at), strict=True)) | record.figures(curve, point)
-        for at, point in points
-    ]
-    _write_columns(group, totals)
-    if record.roles[curve.role].has_ebn0:
-        group["ebn0_db"] = [record.ebn0_db(snr_db) for (snr_db, *_), _ in points]
-    group["stop_reason"] = np.array([point.stop_reason for _, point in points], h5py.string_dtype())
+    if skips := [
+        {"seed": seed, "snr_db": snr} for seed, snrs in curve.skipped.items() for snr in sorted(snrs)
+    ]:
+        _write_columns(group.create_group("skipped_by_seed"), skips)
+    role, points = record.roles[curve.role], curve.sorted_points()
+    if points:
+        totals = [_place(role, at) | record.figures(curve, point) for at, point in points]
+        _write_columns(group, totals)
+        if role.has_ebn0:
+            group["ebn0_db"] = [record.ebn0_db(at[0]) for at, _ in points]
+        group["stop_reason"] = np.array([point.stop_reason for _, point in points], h5py.string_dtype())
+    counted = {(at, seed): index for index, (at, point) in enumerate(points) for seed in point.by_seed}
     by_seed = [
-        {"point": index, "seed": seed, "blocks": tally.blocks, **tally.sums}
-        for index, (_, point) in enumerate(points)
+        _place(role, at)
+        | {"point": counted.get((at, seed), -1), "seed": seed, "conditional": int(seed in point.conditional)}
+        | {"blocks": tally.blocks, **tally.sums}
+        for at, point in sorted(curve.points.items(), key=lambda item: item[0])
         for seed, tally in sorted(point.by_seed.items())
     ]
-    _write_columns(group.create_group("by_seed"), by_seed)
+    if by_seed:
+        _write_columns(group.create_group("by_seed"), by_seed)
+
+
+def _place(role: Role, at: Coordinates) -> dict[str, Any]:
+    return dict(zip(role.axes, map(float, at), strict=True))
 
 
 def _write_columns(group: Any, rows: list[dict[str, Any]]) -> None:
-    for name in rows[0]:
-        column = np.array([row[name] for row in rows])
+    """A value that a row lacks is NaN."""
+    for name, example in {name: value for row in rows for name, value in row.items()}.items():
+        missing = np.full(np.shape(example), np.nan)
+        column = np.array([row.get(name, missing) for row in rows])
         group.create_dataset(
             name, data=column, fletcher32=True, compression="gzip" if column.nbytes > 4096 else None
         )
@@ -114,6 +125,9 @@ def _read_record(file: Any) -> Record:
         set(filter(None, attrs["instruction_set"].split(","))),
         [_read_curve(file["curves"][str(index)], roles) for index in range(len(file["curves"]))],
     )
+    if attrs["format_version"] == 1:
+        groups = (file["curves"][str(index)] for index in range(len(record.curves)))
+        format1.upgrade(record, [group.get("skipped_snr_db", np.empty(0))[()].tolist() for group in groups])
     for curve in record.curves:
         for point in curve.points.values():
             record.figures(curve, point)  # finds a missing dataset now, and not in mid-run
@@ -122,16 +136,28 @@ def _read_record(file: Any) -> Record:
 
 def _read_curve(group: Any, roles: dict[str, Role]) -> Curve:
     curve = Curve(group.attrs["role"], group.attrs["label"], json.loads(group.attrs["demodulator"]))
-    if "skipped_snr_db" in group:
-        curve.skipped_snr_db = group["skipped_snr_db"][()].tolist()
-    if not set(group) - {"skipped_snr_db"}:
+    if "skipped_by_seed" in group:
+        for seed, snr in zip(
+            *(group["skipped_by_seed"][name][()].tolist() for name in ("seed", "snr_db")), strict=True
+        ):
+            curve.skipped.setdefault(seed, set()).add(snr)
+    if not set(group) - {"skipped_snr_db", "skipped_by_seed"}:
         return curve
-    coordinates = zip(*(group[axis][()].tolist() for axis in roles[curve.role].axes), strict=True)
-    points = [Point(stop_reason=reason) for reason in group["stop_reason"].asstr()[()]]
     columns = {name: dataset[()] for name, dataset in group["by_seed"].items()}
     indices, seeds, blocks = (columns.pop(name).tolist() for name in ("point", "seed", "blocks"))
-    for row, index in enumerate(indices):
+    # Format 1 has the coordinates only beside the totals.
+    axes = [
+        columns.pop(axis) if axis in columns else group[axis][()][indices] for axis in roles[curve.role].axes
+    ]
+    conditional = columns.pop("conditional", np.zeros(len(seeds)))
+    reasons = group["stop_reason"].asstr()[()] if "stop_reason" in group else []
+    for row, at in enumerate(zip(*(axis.tolist() for axis in axes), strict=True)):
+        point = curve.points.setdefault(at, Point(stop_reason="merged"))
+        if indices[row] >= 0:
+            point.stop_reason = reasons[indices[row]]
         sums = {name: np.asarray(column[row]) for name, column in columns.items()}
-        points[index].by_seed[seeds[row]] = Tally(blocks[row], sums)
-    curve.points = dict(zip(coordinates, points, strict=True))
+        known = {name: value for name, value in sums.items() if not np.isnan(value).all()}
+        point.by_seed[seeds[row]] = Tally(blocks[row], known)
+        if conditional[row]:
+            point.conditional.add(seeds[row])
     return curve

@@ -26,7 +26,10 @@ def plot(records: Sequence[tuple[str, Record]], path: Path, iteration: int | Non
         )
     role = next(iter(chosen.roles))
     found = [
-        (name, record, curve) for name, record in records for curve in record.with_role(role) if curve.points
+        (name, record, curve)
+        for name, record in records
+        for curve in record.with_role(role)
+        if curve.sorted_points()
     ]
     if not found:
         raise InputError("there is nothing to plot: no point has been simulated yet.")

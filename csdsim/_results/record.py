@@ -25,7 +25,12 @@ class Tally:
     sums: Sums = field(default_factory=dict)
 
     def __add__(self, other: "Tally") -> "Tally":
-        sums = {name: np.asarray(self.sums.get(name, 0) + value) for name, value in other.sums.items()}
+        """A sum that one side lacks, because an earlier version made it, is not known for the whole."""
+        if not self.blocks:
+            return other
+        sums = {
+            name: np.asarray(self.sums[name] + other.sums[name]) for name in other.sums if name in self.sums
+        }
         return Tally(self.blocks + other.blocks, sums)
 
 
@@ -44,6 +49,8 @@ class Role:
 class Point:
     by_seed: dict[int, Tally] = field(default_factory=dict)
     stop_reason: str = UNFINISHED
+    conditional: set[int] = field(default_factory=set)
+    """The seeds that have this point only because of their own errors at lower SNRs."""
 
     @property
     def total(self) -> Tally:
@@ -56,14 +63,32 @@ class Curve:
     label: str
     identity: dict[str, Any]
     points: dict[Coordinates, Point] = field(default_factory=dict)
-    skipped_snr_db: list[float] = field(default_factory=list)
+    skipped: dict[int, set[float]] = field(default_factory=dict)
+    """The SNRs that each seed left out because of its own errors."""
+
+    @property
+    def skipped_snr_db(self) -> list[float]:
+        """Those with nothing to report."""
+        return sorted(set().union(*self.skipped.values()) - {at[0] for at, _ in self.sorted_points()})
 
     def total(self, name: str) -> int:
         """Of a count that its points may have."""
         return sum(int(point.total.sums.get(name, 0)) for point in self.points.values())
 
     def sorted_points(self) -> list[tuple[Coordinates, Point]]:
-        return sorted(self.points.items(), key=lambda item: item[0])
+        """The points that can be reported.
+
+        Every SNR sees the same noise. So where some seeds skipped a point for want of errors, those
+        that went on are the unlucky ones, and only seeds that would have run it anyway are counted.
+        """
+        reported = []
+        for at, point in sorted(self.points.items(), key=lambda item: item[0]):
+            if any(at[0] in snrs and seed not in point.by_seed for seed, snrs in self.skipped.items()):
+                fair = {seed: tally for seed, tally in point.by_seed.items() if seed not in point.conditional}
+                point = Point(fair, point.stop_reason)
+            if point.by_seed:
+                reported.append((at, point))
+        return reported
 
 
 @dataclass
@@ -119,3 +144,9 @@ def first_difference(old: Any, new: Any, path: str = "") -> str | None:
     if max(len(str(old)), len(str(new))) > 60:
         return f"{path} differs"
     return f"{path} differs ({'not set' if old is None else old} against {'not set' if new is None else new})"
+
+
+def demodulator_difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
+    """Format 1 did not hash the modules that a user's design imports, so that is compared only if known."""
+    unknown = {"package_sha256"} - (old.keys() & new.keys())
+    return first_difference(*({key: each[key] for key in each if key not in unknown} for each in (old, new)))

@@ -29,7 +29,7 @@ def crossing_table(record: Record, target: float) -> Table:
     record.require("run", "the SNR at a BLER")
     if not 0 < target < 1:
         raise InputError(f"the target BLER must lie between 0 and 1, such as 0.1, and not be {target}.")
-    needs = [(curve, _needs(record, curve, target)) for curve in record.curves if curve.points]
+    needs = [(curve, _needs(record, curve, target)) for curve in record.curves if curve.sorted_points()]
     of_map = next((need for curve, need in needs if curve.identity["type"] == "map"), None)
     rows = []
     for curve, need in needs:
