@@ -169,17 +169,13 @@ def _print_result(
     notes = caveats(record)
     if at_bler is not None:
         shown = [crossing_table(record, at_bler)]
-        if any(row["snr_db"] != row["snr_db"] for row in shown[0].rows):
-            notes.append(
-                f"an SNR is missing where no two points with errors lie on either side of {at_bler:g}."
-            )
     elif trajectories or tunnels:
         shown = [trajectory_table(record) if trajectories else tunnel_table(record)]
     else:
         chosen = experiment(record.kind)
         shown = chosen.screen(record) if format == Format.TABLE else [chosen.table(record)]
     print("\n".join(map(write, shown)), end="", flush=True)
-    _notes(notes)
+    _notes([*notes, *(note for table in shown for note in table.notes)])
 
 
 @app.command()

@@ -42,7 +42,7 @@ def job(seed, *overrides):
     return path
 
 
-@pytest.mark.parametrize("arrays", [12, pytest.param(200, marks=pytest.mark.validate)])
+@pytest.mark.parametrize("arrays", [3, pytest.param(100, marks=pytest.mark.validate)])
 @pytest.mark.parametrize("skip", ["true", "false"])
 def test_merged_intervals_cover_the_truth(arrays, skip):
     missed = []

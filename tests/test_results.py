@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from support import ROOT, assert_same, read_csv, small
 
 import csdsim
@@ -133,14 +133,40 @@ def test_intervals_are_clopper_and_pearsons():
     np.testing.assert_allclose(np.transpose(clopper_pearson(errors, 200)), expected, atol=1e-9)
 
 
-def test_the_required_snr_is_covered_by_its_interval(rng):
-    snr_db, covered = np.arange(5.0), 0
-    for _ in range(300):
-        errors = rng.binomial(2000, 10 ** (-0.6 * snr_db))
-        found = required_snr(snr_db, errors / 2000, *clopper_pearson(errors, 2000), 0.1)
-        covered += found.low < 1 / 0.6 < found.high
-        assert found.low < found.value < found.high < found.low + 0.4
-    assert covered > stats.binom.ppf(1e-4, 300, 0.95)
+SHAPES = {
+    "steep waterfall": lambda x: stats.norm.sf(x / 0.25),
+    "short block": lambda x: -np.expm1(100 * np.log1p(-stats.norm.sf(np.sqrt(2 * 10 ** (x / 10 + 0.5))))),
+    "fading": lambda x: stats.gamma.cdf(10 ** (-x / 10), 2),
+    "floor": lambda x: stats.norm.sf(x / 0.4) + 4e-3 * 10 ** (-x / 5),
+    "straight": lambda x: np.minimum(1, 10 ** (-0.6 * x)),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("step", [0.1, 0.5, 1])
+@pytest.mark.parametrize(("blocks", "target"), [(300, 0.1), (20_000, 0.1), (20_000, 0.01), (10**7, 0.01)])
+def test_the_required_snr_is_covered_by_its_interval(rng, shape, step, blocks, target):
+    exact, missed = optimize.brentq(lambda x: SHAPES[shape](x) - target, -1, 12), 0
+    for _ in range(200):
+        snr_db = exact + step * (np.arange(-rng.integers(1, 7), rng.integers(1, 7)) + rng.random())
+        errors = rng.binomial(blocks, SHAPES[shape](snr_db).clip(0, 1))
+        found = required_snr(snr_db, errors / blocks, *clopper_pearson(errors, blocks), target)
+        missed += found.low > exact + 1e-9 or found.high < exact - 1e-9
+    print(f"missed {missed}")
+    assert missed <= stats.binom.ppf(1 - 1e-4, 200, 0.05)
+
+
+def test_a_fine_grid_gives_a_narrow_interval():
+    snr_db = np.arange(-1, 1, 0.05)
+    errors = (20_000 * SHAPES["steep waterfall"](snr_db)).round()
+    found = required_snr(snr_db, errors / 20_000, *clopper_pearson(errors, 20_000), 0.1)
+    assert found.low < 0.25 * stats.norm.isf(0.1) < found.high < found.low + 0.025
+
+
+def test_a_coarse_grid_is_pointed_out_and_its_interval_holds_the_fine_grids_snr():
+    result = csdsim.run(ROOT / "tests/links/coarse_grid.yaml")
+    found = result.at_bler(0.1)
+    assert found["snr_low"] < 3.436 < found["snr_high"] and "too coarse" in result.notes[-1]
 
 
 def test_no_snr_is_invented_outside_the_points():

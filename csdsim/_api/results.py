@@ -34,6 +34,7 @@ class Result:
 
     def __init__(self, _record: Record) -> None:
         self._record = _record
+        self._table_notes: list[str] = []
 
     def __repr__(self) -> str:
         return f"<csdsim.Result of {self.kind}: {', '.join(self.labels)}>"
@@ -54,8 +55,8 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        """Skipped SNRs, unfinished points, designs that did not converge, and the like."""
-        return caveats(self._record)
+        """Skipped SNRs, unfinished points, designs that did not converge, and any on the last at_bler."""
+        return caveats(self._record) + self._table_notes
 
     def table(self) -> dict[str, Array]:
         """Every curve."""
@@ -78,7 +79,9 @@ class Result:
 
     def at_bler(self, bler: float) -> dict[str, Array]:
         """The SNR that each curve needs after each iteration, and its gap to MAP, with intervals."""
-        return _arrays(crossing_table(self._record, bler))
+        table = crossing_table(self._record, bler)
+        self._table_notes = list(table.notes)
+        return _arrays(table)
 
     def trajectories(self) -> dict[str, Array]:
         """The real receiver's information after each global iteration."""

@@ -1,10 +1,14 @@
-"""The SNR at which a BLER curve reaches a target."""
+"""The SNR at which an error rate reaches a target."""
 
 import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from csdsim._arrays import Array
+
+_COARSE_DB = 0.15
 
 
 @dataclass(frozen=True)
@@ -25,16 +29,44 @@ class Estimate:
         )
 
 
-def required_snr(snr_db: Array, bler: Array, low: Array, high: Array, target: float) -> Estimate:
-    """Interpolate log BLER in a straight line, and do the same for the ends of its intervals."""
-    value, earliest, latest = (_crossing(snr_db, curve, target) for curve in (bler, low, high))
-    if math.isnan(earliest):  # no line can be drawn to a bound of 0, but the point before it still bounds
+def required_snr(snr_db: Array, rate: Array, low: Array, high: Array, target: float) -> Estimate:
+    """Interpolate the log of an error rate in a straight line. The interval allows for the true bend.
+
+    The log of an error rate bends down into its waterfall, and may then bend up into a floor. So
+    between two points it lies no higher than the line that continues the segment before them, and no
+    lower than the line that continues the segment after them, unless the chord does.
+    """
+    value, earliest, latest = (_crossing(snr_db, curve, target) for curve in (rate, low, high))
+    slopes = np.diff(np.log(np.where(rate > 0, rate, high))) / np.diff(snr_db)
+    if (i := _segment(high, target)) is not None:
+        before = slopes[i - 1] if i else 0
+        latest = max(latest, min(snr_db[i + 1], _reach(snr_db[i], high[i] / target, before, math.inf)))
+    if (i := _segment(low, target)) is not None:
+        after = slopes[i + 1] if i + 1 < len(slopes) else 0
+        earliest = min(earliest, max(snr_db[i], _reach(snr_db[i + 1], low[i + 1] / target, after, -math.inf)))
+    else:  # no line can be drawn to a bound of 0, but the point before it still bounds
         earliest = max(snr_db[low > target], default=math.nan)
-    return Estimate(value, earliest, latest)
+    return Estimate(value, float(earliest), float(latest))
 
 
-def _crossing(snr_db: Array, bler: Array, target: float) -> float:
-    for (x0, y0), (x1, y1) in pairwise(zip(snr_db, bler, strict=True)):
-        if y0 >= target >= y1 > 0:
-            return float(x0 if y0 == y1 else x0 + (x1 - x0) * math.log(y0 / target) / math.log(y0 / y1))
-    return math.nan
+def is_too_coarse(snr_db: Array, rate: Array, low: Array, high: Array, target: float) -> bool:
+    """Whether more points would narrow a wide interval more than more blocks would."""
+    found = required_snr(snr_db, rate, low, high, target)
+    sampling = _crossing(snr_db, high, target) - _crossing(snr_db, low, target)
+    return found.high - found.low > max(_COARSE_DB, 2 * sampling) and not math.isnan(sampling)
+
+
+def _segment(rate: Array, target: float) -> int | None:
+    return next((i for i, (y0, y1) in enumerate(pairwise(rate)) if y0 >= target >= y1 > 0), None)
+
+
+def _crossing(snr_db: Array, rate: Array, target: float) -> float:
+    if (i := _segment(rate, target)) is None:
+        return math.nan
+    slope = math.log(rate[i + 1] / rate[i]) / (snr_db[i + 1] - snr_db[i])
+    return _reach(snr_db[i], rate[i] / target, slope, snr_db[i])
+
+
+def _reach(snr_db: float, over_target: float, slope: float, if_level: float) -> float:
+    """Where a line through one point, with this slope of ln rate per dB, meets the target."""
+    return float(snr_db - math.log(over_target) / slope if slope < 0 else if_level)

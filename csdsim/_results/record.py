@@ -149,4 +149,4 @@ def first_difference(old: Any, new: Any, path: str = "") -> str | None:
 def demodulator_difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     """Format 1 did not hash the modules that a user's design imports, so that is compared only if known."""
     unknown = {"package_sha256"} - (old.keys() & new.keys())
-    return first_difference(*({key: each[key] for key in each if key not in unknown} for each in (old, new)))
+    return first_difference(old | dict.fromkeys(unknown), new | dict.fromkeys(unknown))

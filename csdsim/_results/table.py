@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,12 +24,13 @@ class Table:
     columns: list[str]
     rows: list[dict[str, Any]]
     """A value that is not defined is NaN."""
+    notes: Sequence[str] = ()
 
 
-def make_table(columns: str, rows: list[dict[str, Any]]) -> Table:
+def make_table(columns: str, rows: list[dict[str, Any]], notes: Sequence[str] = ()) -> Table:
     names = columns.split()
     plain = [{name: np.asarray(row.get(name, math.nan)).item() for name in names} for row in rows]
-    return Table(names, plain)
+    return Table(names, plain, notes)
 
 
 def _missing(value: Any) -> bool:

@@ -1,9 +1,11 @@
 """A BLER result as rows."""
 
 import math
+from typing import Any
 
+from csdsim._arrays import Array
 from csdsim._errors import InputError
-from csdsim._results.crossing import Estimate, required_snr
+from csdsim._results.crossing import Estimate, is_too_coarse, required_snr
 from csdsim._results.record import Curve, Record
 from csdsim._results.table import Table, make_table
 
@@ -47,11 +49,32 @@ def crossing_table(record: Record, target: float) -> Table:
                 }
                 | {"gap_db": gap.value, "gap_low": gap.low, "gap_high": gap.high}
             )
-    return make_table(
-        "demodulator iteration bler snr_db snr_low snr_high ebn0_db gap_db gap_low gap_high", rows
-    )
+    columns = "demodulator iteration bler snr_db snr_low snr_high ebn0_db gap_db gap_low gap_high"
+    return make_table(columns, rows, _crossing_notes(record, rows, target))
+
+
+def _crossing_notes(record: Record, rows: list[dict[str, Any]], target: float) -> list[str]:
+    notes = []
+    if any(math.isnan(row["snr_db"]) for row in rows):
+        notes.append(f"an SNR is missing where no two points with errors lie on either side of {target:g}.")
+    coarse = [
+        curve.label
+        for curve in record.curves
+        if curve.sorted_points()
+        and any(is_too_coarse(*each, target) for each in _by_iteration(record, curve))
+    ]
+    if coarse:
+        notes.append(
+            f"{', '.join(coarse)}: the grid is too coarse near {target:g}, so interpolation widens the "
+            "interval more than sampling does. Add SNRs there."
+        )
+    return notes
 
 
 def _needs(record: Record, curve: Curve, target: float) -> list[Estimate]:
+    return [required_snr(*each, target) for each in _by_iteration(record, curve)]
+
+
+def _by_iteration(record: Record, curve: Curve) -> list[tuple[Array, Array, Array, Array]]:
     at, bler, low, high = record.columns(curve, "bler", "bler_low", "bler_high")
-    return [required_snr(at[:, 0], *curves, target) for curves in zip(bler.T, low.T, high.T, strict=True)]
+    return [(at[:, 0], *curves) for curves in zip(bler.T, low.T, high.T, strict=True)]
