@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+import yaml
 from scipy import integrate, stats
-from support import ROOT, Z_LIMIT, simulate, small
+from support import ROOT, Z_LIMIT, errors_at, simulate, small
 
 import csdsim
-from csdsim._experiments.exit.tunnel import fixed_point
+from csdsim._experiments.exit.tunnel import ALLOWED_LOSS_DB, follow
 from csdsim._experiments.information import (
     gaussian_llrs,
     histogram_information,
@@ -70,25 +71,52 @@ def test_the_trajectories_of_fig_9_follow_its_curves():
     assert set(result.tunnels()["tunnel"]) == {"open"}
 
 
-def test_the_fixed_point_of_two_lines():
+def test_two_straight_lines():
     decoder = np.array([[0, 0], [1, 1.0]])
-    assert fixed_point(np.array([[0, 0.2], [1, 0.7]]), decoder) == pytest.approx(0.4, abs=1e-3)
-    assert fixed_point(np.array([[0, 0.2], [1, 1.0]]), decoder) == pytest.approx(1)
-    assert fixed_point(np.array([[0, 0.2], [0.1, 0.3]]), decoder) is None
-    assert fixed_point(np.array([[0.5, 0.9], [1, 1.0]]), decoder) is None
+    stalled = follow(np.array([[0, 0.2], [1, 0.7]]), decoder)
+    assert (stalled.reaches, stalled.ideal) == pytest.approx((0.4, 0.7), abs=1e-3) and not stalled.is_open
+    assert follow(np.array([[0, 0.2], [1, 1.0]]), decoder).is_open
+    assert follow(np.array([[0, 0.8], [1, 0.8]]), decoder).is_open
+    assert not follow(np.array([[0, 0.1], [1, 0.1]]), decoder).is_open
+    assert follow(np.array([[0, 0.2], [0.1, 0.3]]), decoder) is None
+    assert follow(np.array([[0.5, 0.9], [1, 1.0]]), decoder) is None
 
 
-def test_the_threshold_on_awgn_is_where_the_decoder_gets_through():
-    code = {"type": "convolutional", "generators": [7, 5], "payload_bits": 500}
-    section = {"i_a": [0, 1], "blocks": 256, "find_threshold": True}
-    config = small(
-        channel="awgn", modulation="bpsk", code=code, demodulators=["map"], snr_db=-6, exit=section
-    )
-    result = csdsim.run_exit(config, output="e.h5")
-    tunnel, decoder = result.tunnels(), result.curve("decoder")
-    needed = inverse_j(float(np.interp(0.99, decoder["i_e"], decoder["i_a"])))
-    assert tunnel["tunnel"].tolist() == ["closed"]
+OPEN_TUNNEL = yaml.safe_load((ROOT / "tests/links/open_tunnel.yaml").read_text())
+
+
+def test_a_tunnel_is_open_though_the_code_alone_falls_short():
+    for channel in (OPEN_TUNNEL["channel"], "awgn"):
+        tunnel = csdsim.run_exit(OPEN_TUNNEL | {"channel": channel, "demodulators": ["map"]}).tunnels()
+        assert tunnel["tunnel"].tolist() == ["open"] and tunnel["reaches"] < 0.99
+
+
+@pytest.mark.parametrize(
+    ("taps", "demodulator"),
+    [
+        ("proakis-b", "map"),
+        pytest.param("proakis-b", "lmmse-pic", marks=pytest.mark.validate),
+        pytest.param("proakis-c", "map", marks=pytest.mark.validate),
+        pytest.param("proakis-c", "lmmse-pic", marks=pytest.mark.validate),
+    ],
+)
+def test_the_threshold_is_where_the_ber_meets_the_curve_without_isi(taps, demodulator):
+    link = OPEN_TUNNEL | {
+        "channel": {"type": "isi", "taps": taps},
+        "demodulators": [demodulator],
+        "ebn0_db": None,
+    }
+    link |= {"code": link["code"] | {"payload_bits": 16_000}, "receiver": {"global_iterations": 60}}
+    section = {"blocks": 16, "find_threshold": True, "trajectories": False}
+    tunnel = csdsim.run_exit(link | {"snr_db": 1, "exit": section}, output="e.h5").tunnels()
     assert tunnel["open_at_db"] - tunnel["closed_at_db"] == pytest.approx(0.05)
-    # One step of the search, and Z_LIMIT errors of 0.012 dB from 257,000 bits.
-    assert tunnel["open_at_db"] == pytest.approx(10 * np.log10(needed**2 / 8), abs=0.1)
     assert csdsim.load("e.h5").tunnels()["open_at_db"] == tunnel["open_at_db"]
+    for offset in (-0.5, 0.5):
+        snr_db = tunnel["open_at_db"].item() + offset
+        found = errors_at(link, demodulator, snr_db, 16)["ber"][-1]
+        clear = link | {"channel": "awgn", "receiver": {"global_iterations": 1}}
+        bound = errors_at(clear, "map", snr_db - ALLOWED_LOSS_DB, 64)["ber"][-1]
+        print(
+            f"\n{taps} {demodulator} at {snr_db:.2f} dB: BER {found:.2e}, and {bound:.2e} without ISI 0.5 dB lower"
+        )
+        assert (found < bound) == (offset > 0)

@@ -1,9 +1,9 @@
 """An EXIT result as rows."""
 
 import math
+from dataclasses import asdict
 
-from csdsim._experiments.exit.threshold import bracket, fixed_points
-from csdsim._experiments.exit.tunnel import OPEN_AT
+from csdsim._experiments.exit.threshold import bracket, tunnels
 from csdsim._results.record import Record
 from csdsim._results.table import Table, make_table
 
@@ -50,8 +50,8 @@ def tunnel_table(record: Record) -> Table:
     rows = []
     for curve in record.with_role("transfer"):
         closed, opened = (math.nan if snr is None else snr for snr in bracket(record, curve.label))
-        for snr_db, reached in fixed_points(record, curve).items():
-            verdict = "unknown" if reached is None else "open" if reached >= OPEN_AT else "closed"
+        for snr_db, tunnel in tunnels(record, curve).items():
+            verdict = "unknown" if tunnel is None else "open" if tunnel.is_open else "closed"
             row = {
                 "curve": curve.label,
                 "snr_db": snr_db,
@@ -59,5 +59,5 @@ def tunnel_table(record: Record) -> Table:
                 "closed_at_db": closed,
                 "open_at_db": opened,
             }
-            rows.append(row | {"reaches": math.nan if reached is None else reached})
-    return make_table("curve snr_db tunnel reaches closed_at_db open_at_db", rows)
+            rows.append(row | ({} if tunnel is None else asdict(tunnel)))
+    return make_table("curve snr_db tunnel reaches closed_at_db open_at_db ideal loss_db", rows)

@@ -10,7 +10,7 @@ from csdsim._arrays import Array
 from csdsim._errors import KeyProblem
 from csdsim._experiments.base import CurvePlan, Setup
 from csdsim._experiments.exit.curves import ExitSection, transfer_curve
-from csdsim._experiments.exit.tunnel import OPEN_AT, fixed_point
+from csdsim._experiments.exit.tunnel import PERFECT, Tunnel, follow
 from csdsim._results.record import UNFINISHED, Curve, Record
 
 RESOLUTION_DB = 0.05
@@ -20,16 +20,16 @@ SEARCH_RANGE_DB = (-30.0, 60.0)
 def check_searchable(setup: Setup[ExitSection]) -> None:
     section = setup.section
     decoder = section.decoder_i_a or [0, 1]
-    if section.i_a[0] > 0 or section.i_a[-1] < OPEN_AT or decoder[0] > 0 or decoder[-1] < 1:
+    if section.i_a[0] > 0 or section.i_a[-1] < PERFECT or decoder[0] > 0 or decoder[-1] < 1:
         raise KeyProblem(
             "exit",
-            f"the threshold search needs whole curves. Let exit.i_a run from 0 to at least {OPEN_AT}, "
+            f"the threshold search needs whole curves. Let exit.i_a run from 0 to at least {PERFECT}, "
             "and any exit.decoder_i_a from 0 to 1.",
         )
 
 
-def fixed_points(record: Record, curve: Curve) -> dict[float, float | None]:
-    """Where the iterations stall, for each SNR of a transfer curve. None where that is not known."""
+def tunnels(record: Record, curve: Curve) -> dict[float, Tunnel | None]:
+    """For each SNR of a transfer curve. None where that is not known."""
 
     def rows(of: Curve, *prefix: float) -> Array:
         points = [(at[-1], point) for at, point in of.sorted_points() if at[:-1] == prefix]
@@ -37,9 +37,7 @@ def fixed_points(record: Record, curve: Curve) -> dict[float, float | None]:
 
     decoder = record.find("decoder", "decoder")
     decoder_rows = rows(decoder) if decoder else np.empty((0, 2))
-    return {
-        snr: fixed_point(rows(curve, snr), decoder_rows) for snr in sorted({at[0] for at in curve.points})
-    }
+    return {snr: follow(rows(curve, snr), decoder_rows) for snr in sorted({at[0] for at in curve.points})}
 
 
 def bracket(record: Record, label: str) -> tuple[float | None, float | None]:
@@ -48,12 +46,11 @@ def bracket(record: Record, label: str) -> tuple[float | None, float | None]:
     if curve is None:
         return None, None
     partial = {at[0] for at, point in curve.points.items() if point.stop_reason == UNFINISHED}
-    reached = {
-        snr: x for snr, x in fixed_points(record, curve).items() if x is not None and snr not in partial
-    }
-    opened = min((snr for snr, x in reached.items() if x >= OPEN_AT), default=None)
+    reached = {snr: x for snr, x in tunnels(record, curve).items() if x is not None and snr not in partial}
+    opened = min((snr for snr, x in reached.items() if x.is_open), default=None)
     closed = max(
-        (snr for snr, x in reached.items() if x < OPEN_AT and (opened is None or snr < opened)), default=None
+        (snr for snr, x in reached.items() if not x.is_open and (opened is None or snr < opened)),
+        default=None,
     )
     return closed, opened
 
