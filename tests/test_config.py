@@ -107,7 +107,7 @@ def test_labels_are_text(label):
         ("[8, 9]", "[8]\nebn0_db: [8]", "snr_db is given too"),
         ("proakis-c", "[0, 0]", "line 2: channel.taps: every coefficient is zero"),
         ("proakis-c", "[1, .inf]", "line 2: channel.taps"),
-        ("proakis-c", "proakis-d", "Did you mean proakis-"),
+        ("proakis-c", "proakis-d", "Choose from: proakis-a"),
         ("1064", "1001", "line 4: code.payload_bits: payload_bits 1001"),
         ("1064", "1e9", "line 4: code.payload_bits"),
         ("1600", "1000", "line 4: code.coded_bits"),
@@ -124,6 +124,31 @@ def test_errors_name_the_file_line_and_key(old, new, message):
     with pytest.raises(InputError, match=re.escape(message)) as caught:
         load(TEXT.replace(old, new))
     assert str(caught.value).startswith("c.yaml")
+
+
+@pytest.mark.parametrize(
+    ("override", "hint"),
+    [
+        ("channel.taps=pr4", None),
+        ("channel.taps=e2pr4", None),
+        ("channel.type=miso", None),
+        ("modulation=32qam", None),
+        ("modulation=dqpsk", None),
+        ("stop.frame_errors=1", None),
+        ("stop.min_ber=1", None),
+        ("esn0_db=1", None),
+        ("demodulators.0.type=method-4", None),
+        ("demodulators.0.type=ml", "detector is `map`"),
+        ("demodulators.0.type=BCJR", "detector is `map`"),
+        ("stop.blcok_errors=1", "Did you mean block_errors"),
+        ("stop.max-blocks=1", "Did you mean max_blocks"),
+        ("code.type=trubo", "Did you mean turbo"),
+    ],
+)
+def test_a_hint_mends_a_slip_and_never_offers_another_experiment(override, hint):
+    with pytest.raises(InputError, match=hint or "Choose from") as caught:
+        load(TEXT, override)
+    assert hint or "Did you mean" not in str(caught.value)
 
 
 def test_an_alias_bomb_is_refused():

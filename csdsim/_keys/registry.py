@@ -26,6 +26,8 @@ class Registry(Generic[Typed]):
     own: Callable[[Any], type[Typed] | None] = lambda _: None
     """The section for a `type` that names something of the user's own."""
     own_hint: str = ""
+    pointers: Mapping[str, str] = field(default_factory=dict)
+    """What to say of a name that people use for something here, or close to it."""
 
     def section(self, name: str) -> type[Typed]:
         """For the `type` of a section that has been parsed."""
@@ -44,7 +46,9 @@ class Registry(Generic[Typed]):
             try:
                 data["type"] = values.choice(data["type"], self.sections, self.aliases)
             except ValueError as error:
-                raise KeyProblem("type", f"{error} {self.own_hint}".strip()) from None
+                pointer = self.pointers.get(values.squash(str(data["type"])))
+                message = f"{values.shown(data['type'])} is not known. {pointer}" if pointer else str(error)
+                raise KeyProblem("type", f"{message} {self.own_hint}".strip()) from None
             section = self.sections[data["type"]]
         for key in [key for key in data if key not in section.model_fields]:
             if (

@@ -1,7 +1,7 @@
 """Numbers, names and grids as people type them. Each parser raises ValueError with a remedy."""
 
-import difflib
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -10,6 +10,9 @@ from typing import Any
 MAX_GRID_POINTS = 1000
 
 UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+
+_TERMS = {"ber", "fer", "ser", "esn0", "mlse", "mmse"}
+"""Each is a letter away from one of our names, and means something else."""
 
 
 def shown(value: Any) -> str:
@@ -65,7 +68,22 @@ def choice(value: Any, names: Iterable[str], aliases: Mapping[str, str] | None =
 
 
 def nearest(typed: str, names: Iterable[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(typed.lower()[:100], list(names), n=1, cutoff=0.55)), None)
+    """The one name that this is a slip of the fingers for. A name that is merely similar means another thing."""
+    near = [name for name in names if _is_slip(typed.lower()[:100], name)]
+    return near[0] if len(near) == 1 else None
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """Two letters swapped, or one added, dropped or changed, in a word too long to be an abbreviation."""
+    a, b = squash(typed), squash(name)
+    if a == b:
+        return True
+    strange = set(re.split(r"[-_ ]", typed)) - set(re.split(r"[-_ ]", name))
+    if a[:1] != b[:1] or re.findall(r"\d+", a) != re.findall(r"\d+", b) or len(a) < 4 or strange & _TERMS:
+        return False
+    same = len(os.path.commonprefix([a, b]))
+    a, b, long = a[same:], b[same:], len(a) > 5
+    return a[1:] == b or a == b[1:] or (a[2:] == b[2:] and a[:2] == b[1::-1]) or (long and a[1:] == b[1:])
 
 
 def suggestion(typed: str, names: Iterable[str]) -> str:

@@ -22,4 +22,9 @@ DEMODULATORS = Registry[DemodulatorSection](
     aliases={"methodi": "method-1", "methodii": "method-2", "methodiii": "method-3"},
     own=own_design.section_if_own,
     own_hint="For your own design, write file.py:function.",
+    pointers=dict.fromkeys(
+        ("ml", "bcjr", "mlse", "viterbi", "app", "logmap", "optimal"), "The optimal detector is `map`."
+    )
+    | dict.fromkeys(("mmse", "lmmse", "mmsepic"), "The linear MMSE detector is `lmmse-pic`.")
+    | {"zf": "Zero forcing is `{type: ezf, memory: 0}`."},
 )
