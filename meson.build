@@ -58,3 +58,6 @@ install_subdir('csdsim', install_dir: py.get_install_dir(), install_tag: 'python
   exclude_directories: ['__pycache__'])
 install_subdir('configs', install_dir: py.get_install_dir() / 'csdsim' / '_examples',
   install_tag: 'python-runtime', strip_directory: true)
+# The kernels' source is part of the hash by which a cluster's workers are checked.
+install_subdir('ext', install_dir: py.get_install_dir() / 'csdsim' / '_kernels' / 'source',
+  install_tag: 'python-runtime', strip_directory: true)

@@ -8,7 +8,7 @@ import peers
 import workloads
 
 from csdsim._arrays import Array
-from csdsim._campaign.executor import usable_cores
+from csdsim._campaign.cores import usable_cores
 
 BATCHES, BATCH_BLOCKS = 40, 50
 SNRS_DB = (1.5, 2.5, 4.0)

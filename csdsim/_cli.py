@@ -223,7 +223,7 @@ def example(
 @app.command()
 def check(config: ConfigFile, overrides: Overrides = None) -> None:
     """Validate a config, and print its set-up with a time estimate."""
-    from csdsim._campaign.executor import usable_cores
+    from csdsim._campaign.cores import usable_cores
     from csdsim._config.setup import load_setup, resolved_text
     from csdsim._report.summary import describe, time_estimate
 

@@ -112,6 +112,13 @@ def test_a_worker_of_another_version_is_refused(cluster):
     assert "has csdsim 0.0.1" in failed.stderr
 
 
+def test_another_build_of_the_same_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("csdsim._campaign.build.BUILD", "0123456789")
+    cluster.add_workers(1)
+    with pytest.raises(csdsim.CsdsimError, match=r"has csdsim .* and this is csdsim .*build 0123456789"):
+        csdsim.run(small(), scheduler=cluster.address)
+
+
 def test_a_late_worker_of_another_version_is_refused(cluster):
     run = start("run", write_config(), "-o", "r.h5", "--scheduler", cluster.address, "--quiet")
     wait_until(Path("r.h5").exists)

@@ -3,6 +3,7 @@
 import pickle
 import queue
 import signal
+import sys
 import threading
 import time
 from collections import Counter
@@ -16,7 +17,8 @@ from typing import Any
 import csdsim
 from csdsim import _kernels
 from csdsim._campaign import store
-from csdsim._campaign.executor import Executor, LocalExecutor, usable_cores
+from csdsim._campaign.cores import usable_cores
+from csdsim._campaign.executor import Executor, LocalExecutor
 from csdsim._campaign.progress import notify, show_progress
 from csdsim._campaign.resume import curve_for, open_record
 from csdsim._campaign.schedule import Goal, Schedule
@@ -95,6 +97,8 @@ class _Campaign:
                 self._executor = ClusterExecutor(self._options.scheduler, notify)
             else:
                 self._executor = LocalExecutor(self._options.workers or usable_cores())
+            if self._options.progress:
+                print(self._executor.describe(), file=sys.stderr)
             self._stack.callback(self._executor.close)
         return self._executor
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import csdsim
 from csdsim._campaign.executor import Reply
 from csdsim._errors import CsdsimError, InputError
 
@@ -24,7 +23,11 @@ def _remote_functions() -> tuple[Callable[[], str], Callable[[str, bytes, bytes]
             import csdsim
         except ImportError:
             return "no csdsim"
-        return f"csdsim {csdsim.__version__}"
+        try:
+            from csdsim._campaign.build import BUILD
+        except ImportError:
+            return f"csdsim {csdsim.__version__}"
+        return f"csdsim {csdsim.__version__} (build {BUILD})"
 
     def run(expected: str, job: bytes, chunk: bytes) -> bytes | str:
         if version() != expected:
@@ -44,7 +47,7 @@ class ClusterExecutor:
             raise InputError("--scheduler needs Dask. Install csdsim with its `cluster` extra.") from None
         self._address, self._notify = address, notify
         self._version, self._run = _remote_functions()
-        self._expected = f"csdsim {csdsim.__version__}"
+        self._expected = self._version()
         self._futures: set[Any] = set()
         self._threads, self._polled = -1, 0.0
         self._log_levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
@@ -72,6 +75,10 @@ class ClusterExecutor:
                 self._notify(f"the scheduler at {self._address} has no workers. Waiting for one.")
             self._threads, self._polled = threads, time.monotonic()
         return max(1, self._threads)
+
+    def describe(self) -> str:
+        self.capacity()
+        return f"{self._threads} worker threads at {self._address}"
 
     def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
         try:
@@ -103,7 +110,7 @@ class ClusterExecutor:
 
     def _mismatch(self, worker: str, version: str) -> CsdsimError:
         return CsdsimError(
-            f"{worker} has {version}, and this is {self._expected}. Install the same version on all."
+            f"{worker} has {version}, and this is {self._expected}. Install the same on all, and restart the workers."
         )
 
     def _lost(self) -> CsdsimError:

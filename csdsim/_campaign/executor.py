@@ -2,10 +2,12 @@
 
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Protocol
 
@@ -17,12 +19,15 @@ Reply = Callable[[bytes | CsdsimError], None]
 _Tasks = queue.SimpleQueue[tuple[bytes, bytes, Reply] | None]
 
 _ATTEMPTS = 3
+_KILLED = (-signal.SIGKILL, -signal.SIGTERM)
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Executor(Protocol):
     def capacity(self) -> int:
         """How many tasks can run at once. It raises CsdsimError if the pool is lost."""
+
+    def describe(self) -> str: ...
 
     def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
         """`seat`, below the capacity, asks that tasks with one number go to one worker."""
@@ -31,8 +36,11 @@ class Executor(Protocol):
         """Abandon whatever is still running."""
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@dataclass(frozen=True)
+class _Worker:
+    process: subprocess.Popen[bytes]
+    requests: Connection
+    replies: Connection
 
 
 class LocalExecutor:
@@ -51,6 +59,9 @@ class LocalExecutor:
 
     def capacity(self) -> int:
         return self._workers
+
+    def describe(self) -> str:
+        return f"{self._workers} worker" + "s" * (self._workers > 1)
 
     def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
         if seat not in self._queues:
@@ -71,25 +82,23 @@ class LocalExecutor:
             thread.join()
 
     def _feed(self, tasks: _Tasks) -> None:
-        pipes = None
+        worker = None
         while (task := tasks.get()) and not self._closed:
             job, chunk, reply = task
-            for _ in range(_ATTEMPTS):
+            for attempt in range(1, _ATTEMPTS + 1):
                 try:
-                    pipes = pipes or self._start()
-                    pipes[0].send((job, chunk))
-                    reply(pipes[1].recv_bytes())
+                    worker = worker or self._start()
+                    worker.requests.send((job, chunk))
+                    reply(worker.replies.recv_bytes())
                     break
-                except (EOFError, OSError):
-                    pipes = None
-            else:
-                reply(
-                    CsdsimError(
-                        f"a worker died {_ATTEMPTS} times on one chunk. If memory ran out, use fewer workers."
-                    )
-                )
+                except (EOFError, OSError) as error:
+                    status, worker = worker and worker.process.wait(), None
+                    # Only a worker that was killed from outside may do better next time.
+                    if status not in _KILLED or attempt == _ATTEMPTS:
+                        reply(CsdsimError(_obituary(status, error)))
+                        break
 
-    def _start(self) -> tuple[Connection, Connection]:
+    def _start(self) -> _Worker:
         with self._lock:
             if self._closed:
                 raise EOFError
@@ -117,5 +126,14 @@ class LocalExecutor:
             finally:
                 os.close(requests)
                 os.close(replies)
-        pipes[0].send(sys.path)
-        return pipes
+            worker = _Worker(self._processes[-1], *pipes)
+        worker.requests.send(sys.path)
+        return worker
+
+
+def _obituary(status: int | None, error: Exception) -> str:
+    if status is None:
+        return f"cannot start a worker: {error}."
+    if status in _KILLED:
+        return f"a worker was killed {_ATTEMPTS} times on one chunk. If memory ran out, use fewer workers."
+    return f"a worker crashed with {signal.Signals(-status).name if status < 0 else f'exit status {status}'}."

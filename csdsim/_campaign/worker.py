@@ -7,8 +7,10 @@ import pickle
 import sys
 import threading
 import time
+import traceback
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from csdsim import _kernels
 from csdsim._errors import CsdsimError
@@ -34,6 +36,10 @@ def run_task(job: bytes, chunk: bytes) -> bytes:
         reply = error
     except MemoryError:
         reply = CsdsimError("a worker ran out of memory. Use fewer workers, or a smaller trellis memory.")
+    except (Exception, SystemExit) as error:  # running it again would only fail again
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        reply = CsdsimError(f"a worker stopped at {type(error).__name__}: {error} ({where}).")
     return pickle.dumps(reply)
 
 

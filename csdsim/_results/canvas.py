@@ -1,9 +1,11 @@
 """What all figures share: size, fonts, a legend clear of the data, and saving."""
 
 import io
+import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,10 +49,22 @@ class Series:
         return self.record.columns(self.curve, *names)
 
 
+def _import_matplotlib() -> Any:
+    """A program started from Jupyter inherits its backend, and matplotlib will not import without it."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    import matplotlib
+
+    if backend is not None:
+        os.environ["MPLBACKEND"] = backend
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+    return matplotlib
+
+
 @contextmanager
 def canvas(path: Path, width: float = 7.2, height: float = 4.4) -> Iterator["Figure"]:
     """A figure that is saved to `path` at the end. Sizes are in inches."""
-    import matplotlib
+    matplotlib = _import_matplotlib()
     from matplotlib.figure import Figure
 
     suffix = path.suffix.lower()[1:]

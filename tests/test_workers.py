@@ -1,0 +1,75 @@
+"""How many workers there are, what they are said to need, and how their failures are reported."""
+
+import os
+import pickle
+import signal
+import sys
+from importlib import resources
+from pathlib import Path
+
+import pytest
+from support import cli, small, write_config
+
+import csdsim
+from csdsim._campaign.build import _sources
+from csdsim._campaign.cores import usable_cores
+from csdsim._campaign.worker import run_task
+
+
+def test_an_exception_in_a_job_is_reported_as_itself():
+    reply = pickle.loads(run_task(pickle.dumps(int), pickle.dumps("x")))
+    assert isinstance(reply, csdsim.CsdsimError) and "ValueError: invalid literal" in str(reply)
+
+
+@pytest.mark.parametrize(
+    ("end", "message", "runs"),
+    [
+        (lambda: sys.exit(3), "SystemExit: 3", 1),
+        (lambda: os._exit(3), "exit status 3", 1),
+        (lambda: signal.raise_signal(signal.SIGSEGV), "SIGSEGV", 1),
+        (lambda: signal.raise_signal(signal.SIGKILL), "killed 3 times.*memory", 3),
+    ],
+)
+def test_only_a_killed_worker_is_retried_or_blamed_on_memory(end, message, runs):
+    def design(problem):
+        with Path("runs").open("a") as file:
+            file.write("x")
+        end()
+
+    config = small(demodulators=[{"type": design, "memory": 1}], snr_db=1, stop={"max_blocks": 8})
+    with pytest.raises(csdsim.CsdsimError, match=message):
+        csdsim.run(config, workers=1)
+    assert Path("runs").read_text() == "x" * runs
+
+
+@pytest.mark.parametrize(
+    ("files", "slurm", "cores"),
+    [
+        ({}, "", 64),
+        ({}, "6", 6),
+        ({"cpu.max": "max 100000"}, "x", 64),
+        ({"cpu.max": "250000 100000"}, "6", 3),
+        ({"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, "", 4),
+        ({"cpu/box/cpu.cfs_quota_us": "50000\n", "cpu/box/cpu.cfs_period_us": "100000\n"}, "", 1),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, "", 64),
+    ],
+)
+def test_quotas_limit_the_workers(monkeypatch, files, slurm, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": "3:cpu,cpuacct:/box\n0::/job/step\n"}).items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    assert usable_cores(Path()) == cores
+
+
+def test_a_run_says_how_many_workers_and_draws_under_jupyters_backend():
+    jupyter = {"SLURM_CPUS_PER_TASK": "1", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    done = cli("run", write_config(stop={"max_blocks": 8}), env=os.environ | jupyter)
+    assert "\n1 worker\n" in done.stderr and Path("results/c.png").exists()
+
+
+def test_a_build_is_named_by_its_kernels_too():
+    sources = b"".join(_sources(resources.files(csdsim)))
+    assert b"void decode_turbo(" in sources and b"def run_task(" in sources
