@@ -76,6 +76,10 @@ def test_a_faulty_design_is_explained(old, new, message):
         (lambda: csdsim.modulate([0, 1], "qpks"), "Did you mean qpsk"),
         (lambda: csdsim.demodulate([1], 0, "qpsk"), "above 0"),
         (lambda: csdsim.demodulate([1], 1, "qpsk", taps=[1, 1]), "full convolution"),
+        (lambda: csdsim.demodulate([1, 1], 1, "qpsk", "lmmse-pic", taps=[1, 1], symbols=2), "lacks the tail"),
+        (lambda: csdsim.demodulate([1, 1], 1, "qpsk", taps=[1, 1], symbols=3), "3 to 4 samples"),
+        (lambda: csdsim.demodulate(np.ones((2, 3)), [1, 1, 1], "qpsk"), "one a block"),
+        (lambda: csdsim.demodulate(np.ones((2, 3)), [1, 0], "qpsk"), "above 0"),
         (lambda: csdsim.demodulate([1], 1, "qpsk", priors=[0]), "priors must have shape"),
         (lambda: csdsim.demodulate(np.ones((2, 3)), 1, "qpsk", matrix=np.eye(2)), "y must have shape"),
         (lambda: csdsim.demodulate(np.ones((2, 3)), 1, "qpsk", taps=np.ones((3, 2))), "as many blocks"),
@@ -90,3 +94,7 @@ def test_a_faulty_design_is_explained(old, new, message):
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_curves_iteration_may_be_given_by_position():
+    assert set(csdsim.load(ROOT / "tests/formats/v1_run.h5").curve("map", 1)["iteration"]) == {1}

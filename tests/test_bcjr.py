@@ -78,6 +78,20 @@ def test_indefinite_g_with_posterior_moments(every_instruction_set, rng, name, t
                 np.testing.assert_allclose(found.covariance[block], expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk"])
+@pytest.mark.parametrize("taps", [PROAKIS_C, [0, 0.8, 0.3j, -0.5, 0]], ids=["real", "padded"])
+def test_map_without_the_tail_and_with_a_noise_level_for_each_block(rng, name, taps):
+    K, n0 = SYMBOLS[name], np.array([0.05, 0.3, 2])
+    for samples in range(K + 1, K + 5):
+        H = oracles.convolution_matrix(taps, K)[:samples]
+        y, priors = map(np.array, zip(*(transmit(rng, name, H, level) for level in n0), strict=True))
+        found = csdsim.demodulate(y, n0, name, taps=taps, priors=priors, symbols=K)
+        for block in range(3):
+            oracles.assert_llrs_match(
+                found[block], exact_extrinsic(name, H, y[block], n0[block], priors[block])
+            )
+
+
 def test_a_block_does_not_depend_on_its_neighbours(every_instruction_set, rng):
     y, H = complex_normal(rng, 21, 10, 3), complex_normal(rng, 21, 3, 4)
     H[5] *= 1e4
@@ -98,7 +112,7 @@ def test_recomputed_segments_change_nothing(rng, monkeypatch):
 
 
 def test_a_long_block_loses_no_accuracy(rng):
-    """A second tap of 0 leaves the trellis in place, and the exact LLRs in closed form."""
+    """A negligible second tap leaves the trellis in place, and the exact LLRs in closed form."""
     y = complex_normal(rng, 200_001)
-    found = csdsim.demodulate(y, 0.5, "qpsk", taps=[1, 0])
+    found = csdsim.demodulate(y, 0.5, "qpsk", taps=[1, 1e-30])
     np.testing.assert_allclose(found, 4 * np.sqrt(2) * y[:-1].view(float), atol=1e-4)

@@ -62,7 +62,7 @@ class Result:
         """Every curve."""
         return _arrays(experiment(self.kind).table(self._record))
 
-    def curve(self, label: str, *, iteration: int | None = None) -> dict[str, Array]:
+    def curve(self, label: str, iteration: int | None = None) -> dict[str, Array]:
         """One curve's rows. For BLER, those after the given global iteration, or else the last."""
         if label not in self.labels:
             raise InputError(f"there is no curve {label!r}. Choose from: {', '.join(self.labels)}.")
@@ -91,7 +91,7 @@ class Result:
         """Whether each EXIT tunnel is open, and what any threshold search found."""
         return _arrays(tunnel_table(self._record))
 
-    def plot(self, path: PathLike, *, iteration: int | None = None) -> None:
+    def plot(self, path: PathLike, iteration: int | None = None) -> None:
         """Draw it in a .png, .pdf or .svg file. For BLER, `iteration` draws that one alone."""
         plots.plot([("", self._record)], Path(path), iteration)
 

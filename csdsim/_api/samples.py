@@ -1,6 +1,8 @@
 """Modulating bits, and demodulating one's own samples."""
 
 import warnings
+from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +16,10 @@ from csdsim._api.arguments import (
     as_n0,
 )
 from csdsim._arrays import Array, Llrs
-from csdsim._checks import as_bits, as_llrs, as_numbers
+from csdsim._checks import as_bits, as_llrs, as_numbers, require_count
 from csdsim._errors import InputError
 from csdsim._receiver.base import Received, Target
+from csdsim._receiver.no_tail import demodulate_without_tail
 
 
 def modulate(bits: ArrayLike, modulation: str) -> Array:
@@ -35,63 +38,108 @@ def modulate(bits: ArrayLike, modulation: str) -> Array:
 
 def demodulate(
     y: ArrayLike,
-    n0: float,
+    n0: ArrayLike,
     modulation: str,
     demodulator: DemodulatorSpec = "map",
     *,
     taps: ArrayLike | None = None,
     matrix: ArrayLike | None = None,
     priors: ArrayLike | None = None,
+    symbols: int | None = None,
 ) -> Llrs:
     """Extrinsic LLRs, (..., bits), for one block or a batch of them. They are clipped at 30.
 
-    ISI: `taps` is (L,) or (blocks, L), and y is (..., symbols + L - 1), the full convolution.
+    ISI: `taps` is (L,) or (blocks, L), and y is (..., symbols + L - 1), the full convolution. Give
+    `symbols` to have that checked, or for `map` if y stops before the convolution's tail does.
     MIMO: `matrix` is (N, K) or (blocks, N, K), and y is (..., vectors, N).
-    With neither, the channel is AWGN. `priors` has the shape of the result, and gives xhat and P too.
+    With neither, the channel is AWGN. `n0` is one number, or one for each block.
+    `priors` has the shape of the result, and gives xhat and P too.
     """
     if taps is not None and matrix is not None:
         raise InputError("give taps or a matrix, not both.")
-    axes = 1 if matrix is None else 2
     if matrix is None:
-        H = as_coefficients([1.0] if taps is None else taps, "taps", (1, 2))
+        blocks = _isi_blocks(as_numbers(y, "y"), [1.0] if taps is None else taps, symbols)
     else:
-        H = as_coefficients(matrix, "matrix", (2, 3))
-    samples = as_numbers(y, "y")
-    symbols = _symbols(samples, H, axes)
-    batch, per_block = samples.shape[:-axes], H.ndim > axes
-    if per_block and batch != H.shape[:1]:
-        raise InputError(
-            f"there are {len(H)} channels, so y must hold as many blocks, not have shape {samples.shape}."
-        )
-    H = H.reshape(-1, 1, 1, H.shape[-1]) if matrix is None else H.reshape(-1, *H.shape[-2:])
-    channel, constellation = as_channel(H), as_modulation(modulation)
-    built = as_demodulator(demodulator, Target(channel, constellation, symbols))
+        blocks = _mimo_blocks(as_numbers(y, "y"), matrix, symbols)
+    received, constellation = _with_noise(blocks, n0), as_modulation(modulation)
+    channel = replace(as_channel(received.H), zero_taps=blocks.zero_taps)
+    built = as_demodulator(demodulator, Target(channel, constellation, blocks.symbols))
     inverts = built.settings is not None and built.settings.method.needs_full_rank
-    if inverts and any(channel.structure.rank_defect(h, constellation.is_real) for h in H):
+    if inverts and any(channel.structure.rank_defect(h, constellation.is_real) for h in received.H):
         raise InputError(
             "ezf inverts H'H, and one of these channels is rank-deficient. Use static, its MMSE form."
         )
-    bits, soft = symbols * constellation.bits, None
+    bits, soft = blocks.symbols * constellation.bits, None
     if priors is not None:
         soft = as_llrs(priors, bits, "priors")
-        if soft.shape[:-1] != batch:
-            raise InputError(f"priors must have shape {(*batch, bits)}, not {soft.shape}.")
+        if soft.shape[:-1] != blocks.batch:
+            raise InputError(f"priors must have shape {(*blocks.batch, bits)}, not {soft.shape}.")
         soft = soft.reshape(-1, bits)
-    blocks = np.ascontiguousarray(samples.reshape(-1, *channel.structure.output_shape(symbols)), complex)
-    reception = built.start(Received(blocks, H, as_n0(n0, H)))
+    if received.y.shape[1:] != channel.structure.output_shape(blocks.symbols):
+        return demodulate_without_tail(built, received, soft).reshape(*blocks.batch, bits)
+    reception = built.start(received)
     llrs = reception.demodulate(soft)
     if reception.unconverged:
         warnings.warn(f"{reception.unconverged} designs did not converge.", stacklevel=2)
-    return llrs.reshape(*batch, bits)
+    return llrs.reshape(*blocks.batch, bits)
 
 
-def _symbols(y: Array, H: Array, axes: int) -> int:
-    if axes == 2:
-        if y.ndim < 2 or y.shape[-1] != H.shape[-2]:
-            raise InputError(f"y must have shape (..., vectors, {H.shape[-2]}), not {y.shape}.")
-        return int(y.shape[-2] * H.shape[-1])
-    if y.ndim < 1 or y.shape[-1] < H.shape[-1]:
+@dataclass(frozen=True)
+class _Blocks:
+    """A caller's arrays, shaped as the channel's structure wants them."""
+
+    batch: tuple[int, ...]
+    y: Array
+    H: Array
+    symbols: int
+    zero_taps: tuple[int, int] = (0, 0)
+
+
+def _batch_of(y: Array, H: Array, axes: int) -> tuple[int, ...]:
+    if H.ndim > axes and y.shape[:-axes] != H.shape[:1]:
         raise InputError(
-            f"y must hold the full convolution: at least {H.shape[-1]} samples on its last axis."
+            f"there are {len(H)} channels, so y must hold as many blocks, not have shape {y.shape}."
         )
-    return int(y.shape[-1] - H.shape[-1] + 1)
+    return y.shape[:-axes]
+
+
+def _mimo_blocks(y: Array, matrix: ArrayLike, symbols: int | None) -> _Blocks:
+    H = as_coefficients(matrix, "matrix", (2, 3))
+    N, K = H.shape[-2:]
+    if y.ndim < 2 or y.shape[-1] != N:
+        raise InputError(f"y must have shape (..., vectors, {N}), not {y.shape}.")
+    if symbols not in (None, y.shape[-2] * K):
+        raise InputError(f"y holds {y.shape[-2]} vectors of {K} symbols, which is not {symbols} symbols.")
+    return _Blocks(_batch_of(y, H, 2), y.reshape(-1, *y.shape[-2:]), H.reshape(-1, N, K), y.shape[-2] * K)
+
+
+def _isi_blocks(y: Array, taps: ArrayLike, symbols: int | None) -> _Blocks:
+    H = as_coefficients(taps, "taps", (1, 2))
+    length, samples = H.shape[-1], y.shape[-1] if y.ndim else 0
+    if symbols is None and samples < length:
+        raise InputError(f"y must hold the full convolution: at least {length} samples on its last axis.")
+    symbols = samples - length + 1 if symbols is None else require_count("symbols", symbols, 1, 1 << 30)
+    batch, H = _batch_of(y, H, 1), H.reshape(-1, 1, 1, length)
+    first, last = np.flatnonzero(H.any(axis=(0, 1, 2)))[[0, -1]].tolist() if H.any() else (0, 0)
+    if not symbols + first <= samples < symbols + length:
+        raise InputError(
+            f"{symbols} symbols through these taps give {symbols + first} to {symbols + length - 1} samples, "
+            f"without or with the tail, and y has {samples}."
+        )
+    kept = y.reshape(-1, 1, samples)[..., first : symbols + last]
+    return _Blocks(batch, kept, H[..., first : last + 1], symbols, (first, length - 1 - last))
+
+
+def _with_noise(blocks: _Blocks, n0: ArrayLike) -> Received:
+    """A block with a noise level of its own is scaled, with its channel, to a level of 1."""
+    levels, y = as_numbers(n0, "n0"), np.ascontiguousarray(blocks.y, complex)
+    if levels.ndim == 0:
+        return Received(y, blocks.H, as_n0(levels.item(), blocks.H))
+    if levels.shape != blocks.batch:
+        raise InputError(
+            f"n0 must be one number, or one a block in shape {blocks.batch}, not {levels.shape}."
+        )
+    for level, H in zip(levels.ravel().tolist(), cycle(blocks.H)):
+        as_n0(level, H)
+    scale = levels.ravel() ** -0.5
+    return Received((y.T * scale).T.copy(), (blocks.H.T * scale).T.copy(), 1.0)

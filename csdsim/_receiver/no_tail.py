@@ -1,0 +1,36 @@
+"""MAP on an ISI block whose last samples were not recorded."""
+
+import numpy as np
+
+from csdsim._arrays import Llrs
+from csdsim._channels.observation import Window
+from csdsim._channels.toeplitz import ToeplitzObservation
+from csdsim._errors import InputError
+from csdsim._receiver.base import Demodulator, Received
+from csdsim._receiver.trellis import TrellisDemodulator
+
+
+def demodulate_without_tail(demodulator: Demodulator, received: Received, priors: Llrs | None) -> Llrs:
+    """Only the last rows of H'H change. The BCJR lets its first rows differ, so it runs backward in time."""
+    if not isinstance(demodulator, TrellisDemodulator) or demodulator.settings.method.memory != "full":
+        raise InputError(
+            "y lacks the tail of the convolution, which every filter is designed for. "
+            "Give the last L - 1 samples too, or use map."
+        )
+    bcjr, H = demodulator.bcjr, received.H[..., ::-1]
+    length, blocks = H.shape[-1], len(received.y)
+    missing = bcjr.span + length - 1 - received.y.shape[-1]
+    y = np.pad(received.y[..., ::-1], ((0, 0), (0, 0), (missing, 0)))
+    observation = ToeplitzObservation(y, H, received.n0, bcjr.modulation.is_real, Window())
+    rows = np.arange(bcjr.depth + 1)
+    # columns[b, k, n] is what symbol k adds to sample n, for the samples that are there.
+    columns = np.stack([np.pad(H[:, 0, 0], ((0, 0), (k, bcjr.depth - k))) for k in rows], axis=1)[
+        ..., missing:
+    ]
+    J = columns.conj() @ columns.mT * observation.adjoint_scale
+
+    def reverse(llrs: Llrs) -> Llrs:
+        return np.ascontiguousarray(llrs.reshape(blocks, bcjr.span, -1)[:, ::-1].reshape(blocks, -1))
+
+    band = J[:, rows[:, None], rows[:, None] - rows]
+    return reverse(bcjr(observation.correlate(), band, None if priors is None else reverse(priors)).extrinsic)
