@@ -10,6 +10,7 @@ from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels.base import Channel
 from csdsim._codes.base import Codec
 from csdsim._kernels import kernels
+from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
 from csdsim._random import Chunk, Stream
 from csdsim._receiver.base import Demodulator, Received
@@ -69,6 +70,11 @@ class Link:
         """Blocks that share a random key: 256, or fewer if they are long. Changing it changes results."""
         size = max(self.code.coded_bits, self.samples)
         return min(256, max(8, (1 << 20) >> (size - 1).bit_length()))
+
+    @property
+    def footprint(self) -> Footprint:
+        """Of all but the demodulator: the bits, the interleaver, four sets of LLRs, and the samples."""
+        return self.code.footprint + Footprint(block=28 * self.code.coded_bits + 24 * self.samples)
 
     @property
     def payload_bits_per_use(self) -> float:

@@ -1,6 +1,6 @@
 """Random numbers, keyed by (seed, chunk, stream)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -29,6 +29,13 @@ class Chunk:
     start: int
     stop: int
 
+    def batches(self, size: int) -> list["Chunk"]:
+        """The same blocks, with the same draws, a few at a time."""
+        return [
+            replace(self, start=at, stop=min(at + size, self.stop))
+            for at in range(self.start, self.stop, size)
+        ]
+
     def rng(self, stream: Stream) -> np.random.Generator:
         """Draw `stop` blocks from it, in order, and keep those from `start`."""
         key = np.random.SeedSequence(self.seed, spawn_key=(self.number, int(stream)))
@@ -43,7 +50,9 @@ class Chunk:
         return np.asarray(kernels().normals(self._raw(stream, count), count, deviation))
 
     def _raw(self, stream: Stream, halves: int) -> Array:
-        return self.rng(stream).bit_generator.random_raw((self.stop, (halves + 1) // 2))[self.start :]
+        generator, width = self.rng(stream).bit_generator, (halves + 1) // 2
+        generator.random_raw(self.start * width, output=False)
+        return generator.random_raw((self.stop - self.start, width))
 
     def coefficients(self, channel: Channel, chunk_blocks: int) -> Array:
         """H for each block, or a batch of one if it is fixed."""

@@ -116,7 +116,5 @@ def test_the_threshold_is_where_the_ber_meets_the_curve_without_isi(taps, demodu
         found = errors_at(link, demodulator, snr_db, 16)["ber"][-1]
         clear = link | {"channel": "awgn", "receiver": {"global_iterations": 1}}
         bound = errors_at(clear, "map", snr_db - ALLOWED_LOSS_DB, 64)["ber"][-1]
-        print(
-            f"\n{taps} {demodulator} at {snr_db:.2f} dB: BER {found:.2e}, and {bound:.2e} without ISI 0.5 dB lower"
-        )
+        print(f"\n{taps} {demodulator} at {snr_db:.2f} dB: BER {found:.2e}, against {bound:.2e}")
         assert (found < bound) == (offset > 0)

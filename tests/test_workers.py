@@ -3,17 +3,24 @@
 import os
 import pickle
 import signal
+import subprocess
 import sys
 from importlib import resources
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import cli, small, write_config
+import yaml
+from support import ROOT, cli, simulate, small, write_config
 
 import csdsim
 from csdsim._campaign.build import _sources
 from csdsim._campaign.cores import usable_cores
 from csdsim._campaign.worker import run_task
+from csdsim._config.setup import load_setup
+from csdsim._memory import MEMORY_LIMIT
+from csdsim._random import Chunk
+from csdsim._report.summary import worker_bytes
 
 
 def test_an_exception_in_a_job_is_reported_as_itself():
@@ -73,3 +80,55 @@ def test_a_run_says_how_many_workers_and_draws_under_jupyters_backend():
 def test_a_build_is_named_by_its_kernels_too():
     sources = b"".join(_sources(resources.files(csdsim)))
     assert b"void decode_turbo(" in sources and b"def run_task(" in sources
+
+
+@pytest.mark.parametrize("kind", ["run", "exit"])
+def test_small_batches_give_the_same_counts(kind, monkeypatch):
+    config = small(channel={"type": "mimo", "rx": 2, "tx": 3}, snr_db=6, stop={"max_blocks": 30})
+    config["exit"] = {"i_a": 0.5, "decoder_i_a": 0.5, "blocks": 30}
+    whole = simulate(config, kind)
+    monkeypatch.setattr("csdsim._memory._BATCH_BYTES", 50_000)
+    setup = load_setup(config, kind)
+    assert (setup.link.footprint + setup.entries[0].demodulator.cost.footprint).batch < 15
+    for point, figures in simulate(config, kind).items():
+        for name in set(figures) - {"seconds"}:
+            np.testing.assert_allclose(figures[name], whole[point][name], rtol=1e-9)
+
+
+PEAK = """
+import pickle, re, sys
+from csdsim._campaign.worker import run_task
+assert not isinstance(pickle.loads(run_task(*pickle.load(sys.stdin.buffer))), Exception)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+LONG = yaml.safe_load((ROOT / "tests/links/long_block.yaml").read_text())
+HEAVY = {
+    "map": {"demodulators": ["map"]},
+    "method-2": {"demodulators": [{"type": "method-2", "memory": 1}]},
+    "largest block": {"code": {"type": "none", "payload_bits": 1 << 21}},
+    "64qam": {"modulation": "64qam", "demodulators": ["lmmse-pic"]},
+    "massive mimo": {"channel": {"type": "mimo", "rx": 256, "tx": 32}, "modulation": "qpsk"},
+    "largest code": {
+        "code": {"type": "convolutional", "generators": [10533, 17661], "payload_bits": 100_000}
+    },
+    "largest trellis": small(
+        channel={"type": "isi", "taps": [1] * 18}, demodulators=["map"], modulation="bpsk"
+    )
+    | {"code": {"type": "none", "payload_bits": 30}},
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, *(pytest.param(case, id=name, marks=pytest.mark.validate) for name, case in HEAVY.items())],
+)
+def test_a_workers_peak_is_near_its_estimate_and_within_the_limit(changes):
+    if not Path("/proc/self/status").exists():
+        pytest.skip("needs /proc")
+    setup = load_setup(LONG | changes, "run")
+    (plan,) = setup.plan()
+    task = pickle.dumps(plan.job(10.0)), pickle.dumps(Chunk(1, 0, 0, plan.chunk_blocks))
+    peak = 1024 * int(subprocess.check_output([sys.executable, "-P", "-c", PEAK], input=pickle.dumps(task)))
+    estimate = worker_bytes(setup.link, setup.entries[0].demodulator)
+    print(f"\npeak {peak >> 20} MiB, estimate {estimate >> 20}")
+    assert estimate / 2 < peak < min(2 * estimate, MEMORY_LIMIT)

@@ -110,7 +110,8 @@ class ClusterExecutor:
 
     def _mismatch(self, worker: str, version: str) -> CsdsimError:
         return CsdsimError(
-            f"{worker} has {version}, and this is {self._expected}. Install the same on all, and restart the workers."
+            f"{worker} has {version}, and this is {self._expected}. "
+            "Install the same on all, and restart the workers."
         )
 
     def _lost(self) -> CsdsimError:

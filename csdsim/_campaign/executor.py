@@ -92,7 +92,7 @@ class LocalExecutor:
                     reply(worker.replies.recv_bytes())
                     break
                 except (EOFError, OSError) as error:
-                    status, worker = worker and worker.process.wait(), None
+                    status, worker = worker.process.wait() if worker else None, None
                     # Only a worker that was killed from outside may do better next time.
                     if status not in _KILLED or attempt == _ATTEMPTS:
                         reply(CsdsimError(_obituary(status, error)))

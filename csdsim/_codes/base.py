@@ -11,6 +11,7 @@ from csdsim._arrays import Bits, Llrs
 from csdsim._checks import as_bits, as_llrs
 from csdsim._keys.registry import TypedSection
 from csdsim._keys.section import Place, whole
+from csdsim._memory import Footprint
 
 MAX_BLOCK_BITS = 1 << 21
 
@@ -38,6 +39,7 @@ class Codec(ABC):
     """Its section of a config, with the defaults written out."""
     stops_early = False
     """Whether a block whose check passes leaves the global loop."""
+    footprint = Footprint()
 
     @abstractmethod
     def encode(self, payload: Bits) -> Bits: ...

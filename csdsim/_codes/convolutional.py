@@ -15,7 +15,7 @@ from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSecti
 from csdsim._errors import KeyProblem
 from csdsim._kernels import kernels
 from csdsim._keys.section import Place
-from csdsim._trellis_size import segment_steps
+from csdsim._memory import LANES, Footprint, segment_steps, trellis_bytes
 
 MAX_MEMORY = 12
 MAX_GENERATORS = 8
@@ -28,6 +28,8 @@ class ConvolutionalCodec(Codec):
         longest = MAX_BLOCK_BITS // len(self._generators) - self._memory
         self.payload_bits = require_count("payload_bits", payload_bits, 1, longest)
         self.coded_bits = (self.payload_bits + self._memory) * len(self._generators)
+        trellis = trellis_bytes(2, self._memory, self.payload_bits + self._memory, 0)
+        self.footprint = Footprint(trellis + 4 * LANES * self.coded_bits)
         octal = [int(f"{generator:o}") for generator in self._generators]
         self.identity = {"type": "convolutional", "generators": octal, "payload_bits": self.payload_bits}
 

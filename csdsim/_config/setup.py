@@ -96,7 +96,7 @@ def _build_link(config: LinkSections, channel: Channel, top: Place) -> Link:
 def _build_entries(
     kind: str, config: LinkSections, channel: Channel, link: Link | None, top: Place
 ) -> list[Entry]:
-    target = Target(channel, link.modulation, link.symbols) if link else Target(channel)
+    target = Target(channel, link.modulation, link.symbols, link.footprint) if link else Target(channel)
     document, built = top.document, []
     for index, section in enumerate(config.demodulators):
         with top.at("demodulators", index) as place:

@@ -9,10 +9,11 @@ from typing import Any, ClassVar, Generic, TypeVar
 from csdsim._channels.base import Channel
 from csdsim._keys.section import Section
 from csdsim._link import Link
+from csdsim._memory import Footprint
 from csdsim._random import Chunk
 from csdsim._receiver.base import Demodulator
 from csdsim._results.canvas import Series
-from csdsim._results.record import Coordinates, Record, Role, Sums
+from csdsim._results.record import Coordinates, Record, Role, Sums, Tally
 from csdsim._results.table import Table
 
 Job = Callable[[Chunk], Sums]
@@ -26,7 +27,7 @@ def noise_density(snr_db: float) -> float:
 
 
 @dataclass(frozen=True)
-class ReceiverJob:
+class ReceiverJob(ABC):
     link: Link
     demodulator: Demodulator
     snr_db: float
@@ -34,6 +35,16 @@ class ReceiverJob:
     @property
     def n0(self) -> float:
         return noise_density(self.snr_db)
+
+    def __call__(self, chunk: Chunk) -> Sums:
+        return in_batches(self.measure, chunk, self.link.footprint + self.demodulator.cost.footprint)
+
+    @abstractmethod
+    def measure(self, batch: Chunk) -> Sums: ...
+
+
+def in_batches(measure: Job, chunk: Chunk, footprint: Footprint) -> Sums:
+    return sum((Tally(1, measure(batch)) for batch in chunk.batches(footprint.batch)), Tally()).sums
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,10 @@ def instruction_set() -> str:
     return asked or available()[-1]
 
 
+def lanes() -> int:
+    return 4 << _KNOWN.index(instruction_set())
+
+
 def kernels() -> Any:
     """The functions of ext/bindings, for the instruction set in use."""
     return _load(instruction_set())

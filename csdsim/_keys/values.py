@@ -1,7 +1,6 @@
 """Numbers, names and grids as people type them. Each parser raises ValueError with a remedy."""
 
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -68,7 +67,7 @@ def choice(value: Any, names: Iterable[str], aliases: Mapping[str, str] | None =
 
 
 def nearest(typed: str, names: Iterable[str]) -> str | None:
-    """The one name that this is a slip of the fingers for. A name that is merely similar means another thing."""
+    """The one name that this is a slip for. A name that is merely similar may mean another thing."""
     near = [name for name in names if _is_slip(typed.lower()[:100], name)]
     return near[0] if len(near) == 1 else None
 
@@ -81,7 +80,7 @@ def _is_slip(typed: str, name: str) -> bool:
     strange = set(re.split(r"[-_ ]", typed)) - set(re.split(r"[-_ ]", name))
     if a[:1] != b[:1] or re.findall(r"\d+", a) != re.findall(r"\d+", b) or len(a) < 4 or strange & _TERMS:
         return False
-    same = len(os.path.commonprefix([a, b]))
+    same = next((i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
     a, b, long = a[same:], b[same:], len(a) > 5
     return a[1:] == b or a == b[1:] or (a[2:] == b[2:] and a[:2] == b[1::-1]) or (long and a[1:] == b[1:])
 

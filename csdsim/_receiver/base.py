@@ -2,7 +2,7 @@
 
 import unicodedata
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -11,6 +11,7 @@ from csdsim._arrays import Array, Llrs
 from csdsim._channels.base import Channel
 from csdsim._keys.registry import TypedSection
 from csdsim._keys.section import Place, SweptSection
+from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
 from csdsim._receiver.settings import Settings
 
@@ -23,6 +24,8 @@ class Target:
     modulation: Modulation | None = None
     """None stands for Gaussian inputs, which can be designed for but not demodulated."""
     symbols: int = 0
+    footprint: Footprint = field(default_factory=Footprint)
+    """Of the rest of the link."""
 
     @property
     def real_symbols(self) -> bool:
@@ -45,8 +48,7 @@ class Cost:
     states: int
     branches: int
     """For one block and one global iteration."""
-    working_bytes: int
-    """What its kernel holds, however few the blocks."""
+    footprint: Footprint
 
 
 class Reception(ABC):

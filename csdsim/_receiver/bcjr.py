@@ -7,8 +7,8 @@ import numpy as np
 from csdsim._arrays import Array, Llrs
 from csdsim._design.operators import Matrices
 from csdsim._kernels import kernels
+from csdsim._memory import segment_steps, trellis_bytes
 from csdsim._modulation import Modulation
-from csdsim._trellis_size import segment_steps, trellis_bytes
 
 LLR_CLIP = 30.0
 """Priors and outputs are clipped here; see ext/trellis.hpp."""

@@ -46,7 +46,7 @@ class EpSection(TrellisSection):
     passes: Annotated[int, whole(1, 50)] = 2
     step: Annotated[float, number(0.01, 1)] = 0.7
 
-    method = Method(first_pass, has_filter=False, has_gmi=False)
+    method = Method(first_pass, has_filter=False, has_gmi=False, arrays=18)
 
     def build(self, target: Target, place: Place) -> Demodulator:
         settings = self.settings(self.method, target, place)

@@ -24,7 +24,7 @@ def demodulate_without_tail(demodulator: Demodulator, received: Received, priors
     observation = ToeplitzObservation(y, H, received.n0, bcjr.modulation.is_real, Window())
     rows = np.arange(bcjr.depth + 1)
     # columns[b, k, n] is what symbol k adds to sample n, for the samples that are there.
-    columns = np.stack([np.pad(H[:, 0, 0], ((0, 0), (k, bcjr.depth - k))) for k in rows], axis=1)[
+    columns = np.stack([np.pad(H[:, 0, 0], ((0, 0), (k, bcjr.depth - k))) for k in rows.tolist()], axis=1)[
         ..., missing:
     ]
     J = columns.conj() @ columns.mT * observation.adjoint_scale

@@ -1,5 +1,6 @@
 """What the demodulators that end in one BCJR share: soft symbols, P, and the order of the streams."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from csdsim._arrays import Array, Llrs, select
 from csdsim._channels.flat import matrix_information
 from csdsim._design.ordering import best_order
+from csdsim._memory import LANES, Footprint
 from csdsim._modulation import Modulation
 from csdsim._receiver.base import Cost, Demodulator, Received, Reception, Target
 from csdsim._receiver.bcjr import Bcjr
@@ -21,6 +23,16 @@ def make_bcjr(target: Target, memory: int) -> Bcjr:
     dispersive = channel.structure.dispersive
     span = target.symbols if dispersive else channel.streams
     return Bcjr(target.modulation, memory, span, dispersive, channel.law.is_real)
+
+
+def footprint(target: Target, settings: Settings) -> Footprint:
+    """The arrays are counted as complex numbers a symbol and a sample, as measured."""
+    bcjr, structure = make_bcjr(target, settings.memory), target.channel.structure
+    in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits) // bcjr.rails
+    arrays = settings.method.arrays * target.symbols
+    if structure.dispersive and settings.method.memory != "full":
+        arrays += 3 * math.prod(structure.output_shape(max(target.symbols, 6 * settings.window.reach)))
+    return Footprint(bcjr.working_bytes + in_lanes, 16 * arrays)
 
 
 class TrellisDemodulator(Demodulator):
@@ -39,11 +51,11 @@ class TrellisDemodulator(Demodulator):
     def cost(self) -> Cost:
         summary = f"memory {self.settings.memory}"
         if self.target.modulation is None:
-            return Cost(summary, 0, 0, 0)
+            return Cost(summary, 0, 0, Footprint())
         bcjr = self.bcjr
         summary += f", {'2 x ' * (bcjr.rails == 2)}{bcjr.states:,} states" if bcjr.states > 1 else ", 1 state"
         branches = bcjr.branches * self.target.symbols // bcjr.span * self.passes
-        return Cost(summary, bcjr.states, branches, bcjr.working_bytes)
+        return Cost(summary, bcjr.states, branches, footprint(self.target, self.settings))
 
 
 class TrellisReception(Reception):

@@ -1,13 +1,14 @@
 """The keys that every demodulator with a trellis takes, and their checks against the channel."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from csdsim._errors import KeyProblem
 from csdsim._keys.section import Place, number, one_of, whole
+from csdsim._memory import MEMORY_LIMIT
 from csdsim._receiver.base import DemodulatorSection, Target
 from csdsim._receiver.settings import Method, Settings
-from csdsim._receiver.trellis import make_bcjr
-from csdsim._trellis_size import MEMORY_LIMIT
+from csdsim._receiver.trellis import footprint, make_bcjr
 
 MAX_MEMORY = 64
 
@@ -110,16 +111,25 @@ def check_against_channel(settings: Settings) -> None:
 
 
 def _check_trellis(settings: Settings, target: Target) -> None:
+    def peak(memory: int) -> int:
+        return (target.footprint + footprint(target, replace(settings, memory=memory))).peak()
+
     def fits(memory: int) -> bool:
-        return make_bcjr(target, memory).working_bytes <= MEMORY_LIMIT
+        return peak(memory) <= MEMORY_LIMIT
 
     if fits(settings.memory):
         return
+    if not fits(0):
+        raise KeyProblem(
+            "type",
+            f"one block needs {peak(0) / 2**30:,.1f} GiB, and the limit is {MEMORY_LIMIT >> 30} GiB "
+            "a worker. Shorten the block.",
+        )
     bcjr = make_bcjr(target, settings.memory)
     largest = max(filter(fits, range(min(settings.memory, MAX_MEMORY))), default=0)
     chosen = settings.method.memory == "chosen"
     size = (
-        f" = {bcjr.states:,} states and needs {bcjr.working_bytes / 2**30:,.1f} GiB"
+        f" = {bcjr.states:,} states and needs {peak(settings.memory) / 2**30:,.1f} GiB"
         if bcjr.states < 1e20
         else " states"
     )

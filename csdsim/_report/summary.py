@@ -8,7 +8,10 @@ from csdsim._campaign.worker import tune_process
 from csdsim._channels.registry import CHANNELS
 from csdsim._codes.registry import CODES
 from csdsim._experiments.base import CurvePlan, Setup
+from csdsim._kernels import lanes
+from csdsim._link import Link
 from csdsim._random import Chunk
+from csdsim._receiver.base import Demodulator
 
 _LONGEST_PROBE_BRANCHES = 1e7
 _SECONDS_PER_BRANCH = 1e-9
@@ -19,6 +22,10 @@ def link_title(link: dict[str, Any]) -> str:
     if "code" in link:
         parts += [link["modulation"].upper(), CODES.section(link["code"]["type"]).title(link["code"])]
     return ", ".join(parts)
+
+
+def worker_bytes(link: Link, demodulator: Demodulator) -> int:
+    return (link.footprint + demodulator.cost.footprint).peak(link.chunk_blocks, lanes())
 
 
 def describe(setup: Setup[Any]) -> list[str]:
@@ -33,8 +40,9 @@ def describe(setup: Setup[Any]) -> list[str]:
         )
     width = max(len(entry.label) for entry in setup.entries)
     for entry in setup.entries:
-        snr_db, cost = entry.snr_db, entry.demodulator.cost
-        trellis = cost.summary + f", {cost.working_bytes / 2**20:,.0f} MiB" * (cost.working_bytes > 1 << 20)
+        snr_db, trellis = entry.snr_db, entry.demodulator.cost.summary
+        if link:
+            trellis += f", {worker_bytes(link, entry.demodulator) / 2**20:,.0f} MiB a worker"
         grid = (
             f"{len(snr_db)} SNRs from {snr_db[0]:.4g} to {snr_db[-1]:.4g}"
             if snr_db[1:]

@@ -25,8 +25,8 @@ class StopSection(Section):
 
 
 class BlerJob(ReceiverJob):
-    def __call__(self, chunk: Chunk) -> Sums:
-        tx = self.link.transmit(chunk, self.n0)
+    def measure(self, batch: Chunk) -> Sums:
+        tx = self.link.transmit(batch, self.n0)
         wrong_bits = np.zeros((self.link.global_iterations, len(tx.payload)), np.int64)
         for index, iteration in enumerate(self.link.receive(tx, self.demodulator)):
             wrong = np.bitwise_count(np.packbits(iteration.decisions ^ tx.payload[iteration.blocks], axis=1))

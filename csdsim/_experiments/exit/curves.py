@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from csdsim._experiments.base import CurvePlan, Entry, ReceiverJob, Setup
+from csdsim._experiments.base import CurvePlan, Entry, ReceiverJob, Setup, in_batches
 from csdsim._experiments.information import gaussian_llrs, measure
 from csdsim._keys.section import Blocks, Flag, Fractions, Section, grid
 from csdsim._link import Link
@@ -28,11 +28,11 @@ class ExitSection(Section):
 class TransferJob(ReceiverJob):
     i_a: float
 
-    def __call__(self, chunk: Chunk) -> Sums:
-        tx = self.link.transmit(chunk, self.n0)
+    def measure(self, batch: Chunk) -> Sums:
+        tx = self.link.transmit(batch, self.n0)
         size = self.link.code.coded_bits
         priors = np.zeros(tx.sent.shape, np.float32)
-        priors[:, :size] = gaussian_llrs(tx.sent[:, :size], self.i_a, chunk.normals(Stream.PRIORS, size))
+        priors[:, :size] = gaussian_llrs(tx.sent[:, :size], self.i_a, batch.normals(Stream.PRIORS, size))
         reception = self.demodulator.start(tx.received)
         extrinsic = reception.demodulate(priors)
         if self.demodulator.posterior_feedback and self.i_a > 0:
@@ -49,16 +49,19 @@ class DecoderJob:
     i_a: float
 
     def __call__(self, chunk: Chunk) -> Sums:
-        _, coded, _ = self.link.encode(chunk)
-        llrs = gaussian_llrs(coded, self.i_a, chunk.normals(Stream.PRIORS, coded.shape[1]))
+        return in_batches(self.measure, chunk, self.link.footprint)
+
+    def measure(self, batch: Chunk) -> Sums:
+        _, coded, _ = self.link.encode(batch)
+        llrs = gaussian_llrs(coded, self.i_a, batch.normals(Stream.PRIORS, coded.shape[1]))
         return measure(self.link.code.decode(llrs, may_stop=False).extrinsic, coded)
 
 
 class TrajectoryJob(ReceiverJob):
     """Its sums have the shape (iterations, 2, ...): the demodulator's output, then the decoder's."""
 
-    def __call__(self, chunk: Chunk) -> Sums:
-        tx = self.link.transmit(chunk, self.n0)
+    def measure(self, batch: Chunk) -> Sums:
+        tx = self.link.transmit(batch, self.n0)
         steps = []
         for iteration in self.link.receive(tx, self.demodulator, trace=True):
             steps.append([measure(llrs, tx.coded) for llrs in (iteration.demodulated, iteration.decoded)])
