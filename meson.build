@@ -10,11 +10,13 @@ families = [
   'branches',
   'convolutional',
   'gaussian',
+  'local_ep',
   'matrices',
   'matrix_design',
   'rows',
   'turbo',
   'ungerboeck',
+  'varying',
 ]
 
 # The bindings only pass pointers along, so optimising them would buy nothing.

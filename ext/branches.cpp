@@ -22,6 +22,7 @@ Branches::Branches(const UngerboeckJob& job)
       table_start_(job.rows + 1),
       coupling_(lay_out_tables()),
       mass_(job.moments ? table_start_[job.rows] : 0),
+      recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}),
       z_(job.symbols * (complex_ ? 2 : 1)),
       priors_(job.symbols * job.bits, Floats{}),
       g_(job.memory + 1) {}
@@ -94,12 +95,17 @@ void Branches::load() {
         priors_[i] = clip(priors.load<Floats>(i * job_.rails), -LLR_CLIP, LLR_CLIP);
 }
 
+void Branches::flush_tallies() {
+    for (Index b = 0; b < table_start_[job_.rows]; ++b) mass_[b] += widen(recent_mass_[b]), recent_mass_[b] = Floats{};
+    tallied_ = 0;
+}
+
 void Branches::store_moments() const {
     const Index width = job_.memory + 1;
     const auto moments = lanes(job_.moments, 2 * job_.rows * width);
     for (Index row = 0; row < job_.rows; ++row)
         for (Index d = 0; d <= depth(row); ++d) {
-            Complex sum = {};
+            Entry sum = {};
             for (Index b = 0; b < power(depth(row) + 1); ++b) {
                 const int x = symbol_at(row, b, 0), past = symbol_at(row, b, d);
                 sum.re += mass_[table_start_[row] + b] * (re(x) * re(past) + im(x) * im(past));

@@ -9,7 +9,7 @@ namespace csdsim {
 
 class Branches {
 protected:
-    struct Complex {
+    struct Entry {
         Doubles re, im;
     };
 
@@ -19,6 +19,7 @@ protected:
     void fill_tables();
     void load();
     void store_moments() const;
+    void flush_tallies();
 
     Index power(Index digits) const { return Index(1) << (job_.bits * digits); }
     Index depth(Index row) const { return smaller<Index>(row, job_.memory); }
@@ -36,6 +37,10 @@ protected:
     Buffer<Index> table_start_;
     Buffer<Wide> coupling_;
     Buffer<Doubles> mass_;  // each branch's posterior, summed over the block
+    // Its last few terms, which are too few for float32 to lose digits.
+    static constexpr Index FLUSH_EVERY = 32;
+    Buffer<Floats> recent_mass_;
+    Index tallied_ = 0;
     Buffer<Doubles> z_;
     Buffer<Floats> priors_;
     Index first_ = 0;
@@ -49,7 +54,7 @@ private:
     void choose_scale();
     void fill_table(Index row);
 
-    Buffer<Complex> g_;
+    Buffer<Entry> g_;
     Doubles scale_;
 };
 

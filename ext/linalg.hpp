@@ -6,7 +6,6 @@
 namespace csdsim {
 
 constexpr int MATRIX_LANES = VECTOR_BYTES / sizeof(double);
-typedef double Reals __attribute__((vector_size(VECTOR_BYTES)));
 
 struct Complexes {
     Reals re, im;

@@ -26,6 +26,7 @@ constexpr float LN_2 = 0.69314718f;
 typedef float Floats __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t Ints __attribute__((vector_size(VECTOR_BYTES)));
 typedef uint32_t Words __attribute__((vector_size(VECTOR_BYTES)));
+typedef double Reals __attribute__((vector_size(VECTOR_BYTES)));
 // As many lanes as Floats, so two registers wide.
 typedef double Doubles __attribute__((vector_size(2 * VECTOR_BYTES)));
 

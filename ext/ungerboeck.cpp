@@ -23,7 +23,7 @@ public:
                 load();
                 job_.memory ? detect_runs() : detect_symbols();
             }
-            if (job_.moments) store_moments();
+            if (job_.moments) flush_tallies(), store_moments();
         }
     }
 
@@ -71,7 +71,8 @@ private:
     }
 
     ALWAYS_INLINE auto tally(Index k) {
-        return [mass = mass_ + table(k), unit = unit_](Index b, Floats p) { mass[b] += widen(p * unit); };
+        if (++tallied_ == FLUSH_EVERY * job_.rows) flush_tallies();
+        return [mass = recent_mass_ + table(k), unit = unit_](Index b, Floats p) { mass[b] += p * unit; };
     }
 
     NEVER_INLINE void detect_symbols() {
@@ -85,7 +86,9 @@ private:
             UNROLL for (int x = 1; x < M; ++x) top = larger(top, weight[x].exponent);
             UNROLL for (int x = 0; x < M; ++x) marginal[x] = weight[x].relative_to(top);
             emit(n, marginal);
-            for (int x = 0; job_.moments && x < M; ++x) tally(k)(x, marginal[x]);
+            if (!job_.moments) continue;
+            const auto add = tally(k);
+            for (int x = 0; x < M; ++x) add(x, marginal[x]);
         }
     }
 

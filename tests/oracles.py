@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import expit, logit, logsumexp, softmax
 
 
 def all_words(length):
@@ -92,3 +92,39 @@ def turbo_extrinsic(llrs, order, iterations, combine=np.logaddexp, scale=1.0):
         prior[order] = scale * (x2[:K] - handed)
     body = np.column_stack([x2[np.argsort(order)], z1[:K], z2[:K]])
     return np.r_[body.ravel(), np.c_[x1[K:], z1[K:]].ravel(), np.c_[x2[K:], z2[K:]].ravel()] - llrs
+
+
+def markov_terms(S, memory):
+    """Rows a and precisions p, such that the sum of p a'a is Theorem 2's banded inverse of S."""
+    rows, precisions = np.zeros_like(S), np.empty(len(S))
+    for n in range(len(S)):
+        near = slice(max(0, n - memory), n + 1)
+        last = np.linalg.inv(S[near, near])[-1]
+        rows[n, near], precisions[n] = last / last[-1], last[-1].real
+    return rows, precisions
+
+
+def dense_ep(J, u, words, x, priors, xhat, variances, memory, passes, step):
+    """Per-symbol EP with dense matrices and every sequence x, where none of its bounds acts.
+
+    Real J, u and x are one rail, whose covariances count twice.
+    """
+
+    def form(rows, precisions):
+        return rows.conj().T @ (precisions[:, None] * rows)
+
+    Lam, scale = np.diag(1 / variances).astype(J.dtype), 1 if np.iscomplexobj(x) else 2
+    eta, chances = Lam @ xhat, []
+    for _ in range(passes):
+        S = np.linalg.inv(Lam + J)
+        m, (b, b_precision) = S @ (eta + u), markov_terms(S, memory)
+        G, z = form(b, b_precision) - Lam, form(b, b_precision) @ m - eta
+        weights = (2 * x.conj() @ z - ((x.conj() @ G) * x).sum(axis=1)).real - words @ priors
+        chances.append(expit(bit_llrs(words, weights) - priors))
+        mu = softmax(weights) @ x
+        C = ((x - mu).T * softmax(weights)) @ (x - mu).conj() + np.diag(1e-3 / (1 + np.diag(J).real))
+        q, q_precision = markov_terms(step * scale * C + (1 - step) * S, memory)
+        part = np.minimum(q_precision / b_precision, 1) ** 2
+        Q, B = form(q, part * q_precision), form(b, part * b_precision)
+        Lam, eta = Lam + Q - B, eta + Q @ (step * mu + (1 - step) * m) - B @ m
+    return logit(0.1 * chances[0] + 0.9 * chances[-1])

@@ -103,11 +103,13 @@ def test_a_block_does_not_depend_on_its_neighbours(every_instruction_set, rng):
             np.testing.assert_allclose(alone, together[block], atol=1e-4)
 
 
-def test_recomputed_segments_change_nothing(rng, monkeypatch):
+@pytest.mark.parametrize("variances", ["block", "symbol"])
+def test_recomputed_segments_change_nothing(rng, monkeypatch, variances):
     y = complex_normal(rng, 3, 104)
-    spec = {"type": "ep", "memory": 2}
+    spec = {"type": "ep", "memory": 2, "variances": variances}
     whole = csdsim.demodulate(y, 0.1, "8psk", spec, taps=PROAKIS_C)
-    monkeypatch.setattr("csdsim._receiver.bcjr.segment_steps", lambda *_: 9)
+    for module in ("bcjr", "ep"):
+        monkeypatch.setattr(f"csdsim._receiver.{module}.segment_steps", lambda *_: 9)
     assert np.array_equal(csdsim.demodulate(y, 0.1, "8psk", spec, taps=PROAKIS_C), whole)
 
 

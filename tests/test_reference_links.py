@@ -9,12 +9,12 @@ EXIT_ROWS = read_csv((REFERENCE / "exit.csv").read_text())
 PROAKIS, MIMO = {"type": "isi", "taps": "proakis-c"}, {"type": "mimo", "rx": 4, "tx": 6}
 
 
-def z_scores(row, blocks, step=1):
+def z_scores(row, blocks, variances="block"):
     isi = row["channel"] == "proakis-c"
     code = {"type": "turbo", "payload_bits": 1064, "coded_bits": 1600 if isi else 1800}
     spec = {"type": row["demodulator"], "memory": row["memory"] or None}
     if row["passes"]:
-        spec |= {"passes": row["passes"], "step": step}
+        spec |= {"passes": row["passes"], "variances": variances}
     elif isi and row["demodulator"] != "map":
         spec["filter_half_length"] = 40
     link = {"channel": PROAKIS if isi else MIMO, "modulation": "qpsk", "code": code}
@@ -22,7 +22,9 @@ def z_scores(row, blocks, step=1):
     found = errors_at(link, spec, row["snr_db"], blocks, seed=1 + BLER_ROWS.index(row))
     assert found["unconverged"] == 0
     expected = np.array([int(row[f"errors_{n}"]) for n in (1, 2, 3)])
-    return two_sample_z(found["block_errors"], blocks, expected, int(row["blocks"]))
+    z = two_sample_z(found["block_errors"], blocks, expected, int(row["blocks"]))
+    # The reference's passes after the first are undamped, so ours may do better, and must not do worse.
+    return z.clip(0) if row["passes"] == "2" else z
 
 
 @pytest.mark.parametrize("row", BLER_ROWS, ids=lambda row: " ".join(list(row.values())[:5]))
@@ -79,9 +81,9 @@ def test_exit_curves(every_instruction_set, figure, blocks):
 
 
 @pytest.mark.validate
-def test_the_default_ep_meets_or_beats_the_reference():
+def test_ep_by_symbol_meets_or_beats_the_reference():
     for row in BLER_ROWS:
         if row["passes"] == "2":
-            z = z_scores(row, 8192, step=None)
+            z = z_scores(row, 8192, variances="symbol")
             print(f"\n{row['channel']}, memory {row['memory']}, {row['snr_db']} dB: z = {z.round(1)}", end="")
             assert z.max() < Z_LIMIT

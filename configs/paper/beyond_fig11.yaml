@@ -9,6 +9,7 @@ demodulators:
   - {type: static, label: "Static, memory 1", memory: 1, snr_db: 7:1:20}
   - {type: ep, label: "EP, memory 3", memory: 3}
   - {type: ep, label: "EP, memory 1", memory: 1}
-  - {type: ep, label: "EP, memory 1, ordered", memory: 1, ordering: best}
-snr_db: 6:1:15
+  - {type: ep, label: "EP, memory 3, best", memory: 3, variances: symbol, passes: 4, step: 0.8, ordering: best}
+  - {type: ep, label: "EP, memory 1, best", memory: 1, variances: symbol, passes: 4, step: 0.8, ordering: best}
+snr_db: 7:1:13
 stop: {max_blocks: 20000}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from csdsim._campaign import store
+from csdsim._campaign.revisions import is_outdated, is_set_aside, set_aside
 from csdsim._errors import InputError
 from csdsim._results.files import exclusive
 from csdsim._results.record import Curve, Point, Record, demodulator_difference, first_difference
@@ -17,6 +18,13 @@ def merge_files(paths: Sequence[Path], output: Path, overwrite: bool) -> Record:
         records = [store.load(path) for path in paths]
         if output.exists() and not overwrite and not any(output.samefile(path) for path in paths):
             raise InputError(f"{output} exists. List it as an input to keep its counts, or give --overwrite.")
+        curves = [curve for record in records for curve in record.curves]
+        outdated = {curve.identity["type"] for curve in curves if is_outdated(curve)}
+        if any(
+            c.identity.get("type") in outdated and (is_set_aside(c) or not is_outdated(c)) for c in curves
+        ):
+            for record in records:
+                set_aside(record)
         merged = replace(records[0], curves=[])
         # A file with more demodulators has labels that tell them apart, so its labels are kept.
         for path, record in sorted(zip(paths, records, strict=True), key=lambda pair: -len(pair[1].curves)):

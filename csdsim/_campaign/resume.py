@@ -6,6 +6,7 @@ from typing import Any
 
 import csdsim
 from csdsim._campaign import store
+from csdsim._campaign.revisions import set_aside
 from csdsim._config.setup import resolved_text
 from csdsim._errors import InputError
 from csdsim._experiments.base import Setup
@@ -26,6 +27,7 @@ def open_record(setup: Setup[Any], path: Path | None, overwrite: bool) -> Record
         old = store.load(path)
     except InputError as error:
         raise InputError(f"{error} {_REMEDY}") from None
+    set_aside(old)
     if conflict := _conflict(old, setup):
         raise InputError(f"cannot resume {path}: {conflict}. {_REMEDY}")
     _follow_new_labels(old, setup)

@@ -70,6 +70,9 @@ class FlatObservation(Observation):
         u: Array = self.y @ self._adjoint.mT
         return u.real if self.real_symbols else u
 
+    def banded(self) -> tuple[Array, Array]:
+        return self.J.rows(self.H.shape[-1] - 1), self.to_symbols(self.matched())
+
     def to_signal(self, symbols: Array) -> Array:
         return symbols.reshape(*self.y.shape[:2], -1)
 

@@ -56,6 +56,10 @@ class Observation(ABC):
         """H'y / N0, as a signal."""
 
     @abstractmethod
+    def banded(self) -> tuple[Array, Array]:
+        """J[k, k - d] as (batch, streams, full memory + 1), and H'y / N0 as (blocks, symbols)."""
+
+    @abstractmethod
     def to_signal(self, symbols: Array) -> Array: ...
 
     @abstractmethod

@@ -120,6 +120,10 @@ class ToeplitzObservation(Observation):
         u = self._combined(self._adjoint)
         return self.to_signal(fft.ifft(u).real) if self.real_symbols else u
 
+    def banded(self) -> tuple[Array, Array]:
+        J, u = self.J.rows(self.H.shape[2] * self.H.shape[3] - 1), self.correlate()
+        return J, u.real if self.real_symbols else u
+
     def _combined(self, V: Array) -> Array:
         branches = self.to_signal(self.y)
         branches *= V

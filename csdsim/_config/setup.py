@@ -58,7 +58,7 @@ def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] 
 def resolved_text(setup: Setup[Any]) -> str:
     """A config that runs the same thing, with the defaults and any channel file written out."""
     demodulators = [
-        {key: value for key, value in entry.identity.items() if not key.endswith("_sha256")}
+        {key: value for key, value in entry.identity.items() if not key.endswith(("_sha256", "revision"))}
         | {"label": entry.label, "snr_db": list(entry.snr_db)}
         for entry in setup.entries
     ]
@@ -131,7 +131,14 @@ def _labels(
     for index, (section, identity) in enumerate(zip(config.demodulators, identities, strict=True)):
         peers = [other for other in unlabelled if other["type"] == identity["type"]]
         shared = Counter(item for other in peers for item in other.items())
-        options = [f"{key}={value}" for key, value in identity.items() if shared[key, value] < len(peers)]
+        given = {
+            key for each in config.demodulators if each.type == section.type for key in each.model_fields_set
+        }
+        options = [
+            f"{key}={value}"
+            for key, value in identity.items()
+            if shared[key, value] < len(peers) and key not in section.chosen_keys - given
+        ]
         label = section.label or " ".join([identity["type"].rpartition(":")[2], *options])
         if label in labels:
             message = (

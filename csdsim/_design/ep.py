@@ -27,6 +27,8 @@ class Message:
     """The channel's answer to a belief: G, and z = W (eta + H'y / N0) - eta."""
 
     Lam: Algebra
+    S: Algebra
+    """inv(Lam + J), the covariance of the Gaussian belief."""
     W: Algebra
     G: Algebra
     steps: Array
@@ -35,18 +37,18 @@ class Message:
 
 def first_message(J: Algebra, p: Array, memory: int) -> Message:
     """For the decoder's belief, Lam = inv(I - P), with p as (batch, streams)."""
-    return next_message(J, J.identity(), J.diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR)), 1.0, memory)
+    return next_message(J, J.identity(), J.diagonal(1 / np.maximum(1 - p, VARIANCE_FLOOR)), memory)
 
 
-def next_message(J: Algebra, Lam: Algebra, target: Algebra, step: float, memory: int) -> Message:
-    """Move Lam toward the target by step, step / 2, ..., whichever first keeps Lam and G in bounds."""
+def next_message(J: Algebra, Lam: Algebra, target: Algebra, memory: int) -> Message:
+    """Move Lam toward the target by 1, 1/2, 1/4, ..., whichever first keeps Lam and G in bounds."""
     like, I = type(J), J.identity()
     shape = np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
-    change, steps = like(np.broadcast_to((target - Lam).values, shape)), np.full(shape[0], step)
-    moved, W, G = np.empty((3, *shape), complex)
+    change, steps = like(np.broadcast_to((target - Lam).values, shape)), np.ones(shape[0])
+    moved, covariance, W, G = np.empty((4, *shape), complex)
     going = np.arange(shape[0])
     for attempt in range(_HALVINGS + 1):
-        steps[going] = step / 2**attempt if attempt < _HALVINGS else 0
+        steps[going] = 0.5**attempt if attempt < _HALVINGS else 0
         trial = Lam.select(going) + change.select(going) * steps[going[0]]
         valid = trial.is_positive() | (attempt == _HALVINGS)
         if not valid.any():
@@ -55,19 +57,20 @@ def next_message(J: Algebra, Lam: Algebra, target: Algebra, step: float, memory:
         S = (trial + J.select(tried)).inv()
         B = S.banded_inverse(memory)
         moved[tried], W[tried], G[tried] = trial.values, (B @ S).values, (B - trial).values
+        covariance[tried] = S.values
         valid[valid] = (B - trial - LOWEST_EIGENVALUE * I).is_positive()
         going = going[~valid]
         if not len(going):
             break
-    return Message(like(moved), like(W), like(G), steps)
+    return Message(like(moved), like(covariance), like(W), like(G), steps)
 
 
-def posterior_precision(J: Algebra, covariance: Array) -> Algebra:
-    """The banded inverse of C, given C[k, k - d] as (batch, streams, memory + 1)."""
+def posterior_covariance(J: Algebra, covariance: Array) -> Algebra:
+    """C with its variances floored, from C[k, k - d] as (batch, streams, memory + 1)."""
     rows = covariance[:, :, ::-1].copy()
     rows[:, :, -1] = (rows[:, :, -1].real + VARIANCE_FLOOR) / 2
     lower = J.from_rows(rows)
-    return (lower + lower.H).banded_inverse(rows.shape[2] - 1)
+    return lower + lower.H
 
 
 def first_pass(problem: Problem) -> Design:

@@ -84,6 +84,8 @@ class Gmi(Experiment[GmiSection]):
     reserved_label = "capacity"
 
     def leaves_out(self, demodulator: Demodulator) -> str | None:
+        if demodulator.identity.get("variances") == "symbol":
+            return "has no GMI, since its design changes from symbol to symbol"
         if demodulator.settings is None:
             return "has no GMI, since it makes no design"
         return (

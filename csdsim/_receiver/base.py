@@ -3,7 +3,7 @@
 import unicodedata
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator
 
@@ -91,6 +91,11 @@ def _label(value: Any) -> str:
 
 class DemodulatorSection(SweptSection, TypedSection):
     label: Annotated[str | None, BeforeValidator(_label)] = None
+
+    revision: ClassVar[int] = 1
+    """Raised when the algorithm changes, so that its counts are not added to older ones."""
+    chosen_keys: ClassVar[set[str]] = set()
+    """Keys whose default depends on the link. An automatic label names them only if they were given."""
 
     @abstractmethod
     def build(self, target: Target, place: Place) -> Demodulator: ...

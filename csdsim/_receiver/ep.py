@@ -1,55 +1,207 @@
-"""The passes of the `ep` demodulator; csdsim/_design/ep.py has the mathematics."""
+"""Expectation propagation, with variances averaged over the block or kept for each symbol.
 
-from typing import Annotated
+csdsim/_design/ep.py has the mathematics of the first form, and ext/local_ep.cpp that of the second.
+"""
 
-from csdsim._arrays import Llrs
-from csdsim._design.ep import first_message, first_pass, next_message, posterior_precision
-from csdsim._keys.section import Place, number, whole
-from csdsim._receiver.base import Demodulator, Received, Reception, Target
-from csdsim._receiver.settings import Method
-from csdsim._receiver.trellis import TrellisDemodulator, TrellisReception
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Llrs, select
+from csdsim._design.ep import VARIANCE_FLOOR, first_message, first_pass, next_message, posterior_covariance
+from csdsim._design.method3 import method_3
+from csdsim._errors import KeyProblem
+from csdsim._kernels import kernels
+from csdsim._keys.section import Place, number, one_of, whole
+from csdsim._memory import LANES, MEMORY_LIMIT, Footprint, segment_steps, trellis_bytes
+from csdsim._receiver.base import Cost, Demodulator, Received, Reception, Target
+from csdsim._receiver.settings import Method, Settings
+from csdsim._receiver.shortening import Shortening
+from csdsim._receiver.trellis import TrellisDemodulator, TrellisReception, make_bcjr
 from csdsim._receiver.trellis_keys import TrellisSection
 
 
+@dataclass(frozen=True)
+class Schedule:
+    passes: int
+    step: float = 1.0
+    """The weight of the trellis's moments against the Gaussian belief's."""
+    first_share: float = 0.1
+    """Of the output's probabilities, so that no later pass can be sure of what the first denied."""
+    variance_floor: float = VARIANCE_FLOOR
+
+
 class Ep(TrellisDemodulator):
-    step: float
+    def __init__(
+        self, target: Target, settings: Settings, identity: dict[str, Any], schedule: Schedule
+    ) -> None:
+        super().__init__(target, settings, identity)
+        self.schedule, self.passes = schedule, schedule.passes
 
     def start(self, received: Received) -> Reception:
-        return _Reception(self, received)
+        form = _BySymbol if self.identity["variances"] == "symbol" else _ByBlock
+        return form(self, received)
+
+    @property
+    def cost(self) -> Cost:
+        if self.identity["variances"] == "block" or self.target.modulation is None:
+            return super().cost
+        bcjr, symbols = self.bcjr, self.target.symbols
+        branches = bcjr.rails * symbols * bcjr.states * len(bcjr.points) * self.passes
+        return replace(
+            super().cost, branches=branches, footprint=_footprint_by_symbol(self.target, self.settings)
+        )
 
 
-class _Reception(TrellisReception):
+class _EpReception(TrellisReception):
     def __init__(self, demodulator: Ep, received: Received) -> None:
         super().__init__(demodulator, received)
-        self._passes, self._step = demodulator.passes, demodulator.step
+        self.schedule = demodulator.schedule
+
+
+class _ByBlock(_EpReception):
+    def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
+        observation, bcjr, step = self.observation, self.bcjr, self.schedule.step
+        J, u, memory, xhat = observation.J, observation.matched(), bcjr.memory, self.soft_symbols(feedback)
+        message = first_message(J, self.p, memory)
+        eta = 0 * u if xhat is None else observation.apply(message.Lam, observation.to_signal(xhat))
+        outputs = []
+        for remaining in reversed(range(self.schedule.passes)):
+            z = observation.apply(message.W, eta + u) - eta
+            found = bcjr(observation.to_symbols(z), message.G.rows(memory), priors, posteriors=remaining > 0)
+            outputs.append(found.extrinsic)
+            if not remaining:
+                break
+            # The padding of an FFT grid counts as symbols that are known to be 0.
+            C = posterior_covariance(J, found.covariance * (found.means.shape[1] / u[0].size))
+            precision = (step * C + (1 - step) * message.S).banded_inverse(memory)
+            mu = step * observation.to_signal(found.means) + (1 - step) * observation.apply(
+                message.S, eta + u
+            )
+            message = next_message(J, message.Lam, precision - message.G, memory)
+            moves = message.steps.reshape(-1, *[1] * (eta.ndim - 1))
+            eta = eta + (observation.apply(precision, mu) - z - eta) * moves
+        return (
+            outputs[0] if len(outputs) == 1 else _mixture(outputs[0], outputs[-1], self.schedule.first_share)
+        )
+
+
+def _mixture(first: Llrs, last: Llrs, share: float) -> Llrs:
+    odds, later = np.exp(first), np.exp(last)
+    one, later_one = share / (1 + odds), (1 - share) / (1 + later)
+    return np.asarray(np.log((one * odds + later_one * later) / (one + later_one)))
+
+
+class _BySymbol(_EpReception):
+    @cached_property
+    def _banded(self) -> tuple[Array, Array]:
+        return self.observation.banded()
+
+    def keep(self, blocks: Array) -> None:
+        J, u = self._banded
+        self._banded = select(J, blocks), u[blocks]
+        super().keep(blocks)
 
     def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
-        xhat = self.soft_symbols(feedback)
-        observation, bcjr, p, passes, step = self.observation, self.bcjr, self.p, self._passes, self._step
-        J, memory = observation.J, bcjr.memory
-        u = observation.matched()
-        message = first_message(J, p, memory)
-        eta = 0 * u if xhat is None else observation.apply(message.Lam, observation.to_signal(xhat))
-        while True:
-            z = observation.apply(message.W, eta + u) - eta
-            passes -= 1
-            detection = bcjr(observation.to_symbols(z), message.G.rows(memory), priors, posteriors=passes > 0)
-            if passes == 0:
-                return detection.extrinsic
-            precision = posterior_precision(J, detection.covariance)
-            target_eta = observation.apply(precision, observation.to_signal(detection.means)) - z
-            message = next_message(J, message.Lam, precision - message.G, step, memory)
-            eta = eta + (target_eta - eta) * message.steps.reshape(-1, *[1] * (eta.ndim - 1))
+        (J, u), bcjr = self._banded, self.bcjr
+        real = bcjr.modulation.is_real
+        # The kernel takes real symbols as one rail of a complex constellation, at half the energy.
+        scale, kind = (0.5**0.5, float) if real else (1.0, complex)
+        soft = None
+        if feedback is not None:
+            xhat, variances = bcjr.modulation.soft_symbols(feedback)
+            soft = np.ascontiguousarray(xhat * scale, kind), np.ascontiguousarray(variances)
+        llrs: Llrs = kernels().propagate_locally(
+            np.ascontiguousarray(np.broadcast_to(J, (len(u), *J.shape[1:])), complex),
+            np.ascontiguousarray(u * scale, kind),
+            soft,
+            priors,
+            bcjr.points.astype(complex) * scale,
+            bcjr.rails,
+            bcjr.span,
+            bcjr.depth,
+            segment_steps(len(bcjr.points), bcjr.depth, u.shape[1]),
+            self.schedule,
+        )
+        return llrs
 
 
-class EpSection(TrellisSection):
+def _footprint_by_symbol(target: Target, settings: Settings) -> Footprint:
+    bcjr = make_bcjr(target, settings.memory)
+    reach = max(target.channel.structure.full_memory, bcjr.depth)
+    numbers = (reach + 4 * bcjr.depth + 10) * (16 if np.iscomplexobj(bcjr.points) else 8)
+    in_lanes = LANES * target.symbols * (numbers + 16 * bcjr.modulation.bits + 16)
+    return Footprint(
+        in_lanes + trellis_bytes(len(bcjr.points), bcjr.depth, target.symbols, 1), 96 * target.symbols
+    )
+
+
+def _fits_by_symbol(target: Target, settings: Settings) -> bool:
+    return (
+        target.modulation is None
+        or (target.footprint + _footprint_by_symbol(target, settings)).peak() <= MEMORY_LIMIT
+    )
+
+
+class _VariancesSection(TrellisSection):
+    variances: Annotated[str | None, one_of("block", "symbol")] = None
+
+    def check_by_symbol(self, target: Target, settings: Settings) -> None:
+        if self.freeze_above is not None:
+            raise KeyProblem(
+                "freeze_above", "with `variances: symbol` there is no design to freeze. Remove one."
+            )
+        if not _fits_by_symbol(target, settings):
+            raise KeyProblem(
+                "variances",
+                f"each symbol's own variance would pass the limit of {MEMORY_LIMIT >> 30} GiB a worker. "
+                "Use block, or a shorter block.",
+            )
+
+
+class EpSection(_VariancesSection):
     passes: Annotated[int, whole(1, 50)] = 2
-    step: Annotated[float, number(0.01, 1)] = 0.7
+    step: Annotated[float, number(0.01, 1)] = 0.9
 
-    method = Method(first_pass, has_filter=False, has_gmi=False, arrays=18)
+    examples = [{"memory": 1, "variances": "block"}, {"memory": 1, "variances": "symbol"}]
+    method = Method(first_pass, has_filter=False, has_gmi=False, arrays=20)
+    revision = 2
+    chosen_keys = {"variances"}
 
     def build(self, target: Target, place: Place) -> Demodulator:
         settings = self.settings(self.method, target, place)
-        ep = Ep(target, settings, self.identity(settings, passes=self.passes, step=self.step))
-        ep.passes, ep.step = self.passes, self.step
-        return ep
+        variances = self.variances or ("symbol" if self._suits_by_symbol(target, settings) else "block")
+        if variances == "symbol":
+            self.check_by_symbol(target, settings)
+        identity = self.identity(settings, passes=self.passes, step=self.step, variances=variances)
+        return Ep(target, settings, identity, Schedule(self.passes, self.step))
+
+    def _suits_by_symbol(self, target: Target, settings: Settings) -> bool:
+        """Where it is safe, and takes at most about twice as long. docs/demodulators.md has the rule."""
+        if target.modulation is None or self.step > 0.9 or self.passes == 1 or self.freeze_above is not None:
+            return False
+        bcjr, structure = make_bcjr(target, settings.memory), target.channel.structure
+        branches = bcjr.states * len(bcjr.points)
+        quick = bcjr.depth == 0 or branches <= (64 if structure.dispersive or bcjr.memory == 1 else 16)
+        return (
+            quick
+            and structure.full_memory < (12 if structure.dispersive else 16)
+            and _fits_by_symbol(target, settings)
+        )
+
+
+class LmmsePicSection(_VariancesSection):
+    examples = [{}, {"variances": "symbol"}]
+    method = Method(method_3, memory="none")
+
+    def build(self, target: Target, place: Place) -> Demodulator:
+        if self.variances != "symbol":
+            settings = self.settings(self.method, target, place)
+            return Shortening(target, settings, self.identity(settings))
+        settings = self.settings(replace(self.method, has_filter=False, has_gmi=False), target, place)
+        self.check_by_symbol(target, settings)
+        return Ep(
+            target, settings, self.identity(settings, variances="symbol"), Schedule(1, variance_floor=1e-9)
+        )

@@ -12,7 +12,7 @@ DEMODULATORS = Registry[DemodulatorSection](
         "map": section_for(
             Method(baselines.matched_filter, cancels=False, memory="full", has_filter=False, arrays=2)
         ),
-        "lmmse-pic": section_for(Method(method3.method_3, memory="none")),
+        "lmmse-pic": ep.LmmsePicSection,
         "method-1": section_for(Method(optimised.method_1)),
         "method-2": shortening.Method2Section,
         "method-3": section_for(Method(method3.method_3)),

@@ -62,6 +62,7 @@ class TrellisSection(DemodulatorSection):
             "feedback": "posterior" if self.feedback == "posterior" else None,
             "ordering": "best" if settings.best_order else None,
             "freeze_above": settings.freeze_above,
+            "revision": self.revision if self.revision > 1 else None,
         }
         return {key: value for key, value in keys.items() if value is not None}
 

@@ -1,5 +1,6 @@
 """What a reader of the numbers should know."""
 
+from csdsim._campaign.revisions import is_outdated
 from csdsim._experiments.registry import experiment
 from csdsim._results.record import UNFINISHED, Curve, Record
 
@@ -12,6 +13,11 @@ def caveats(record: Record) -> list[str]:
             notes.append(
                 f"{curve.label}: {count:,} designs did not converge. The best that each had found was used."
             )
+    for label in dict.fromkeys(curve.label for curve in record.curves if is_outdated(curve)):
+        notes.append(
+            f"{label}: an earlier csdsim made these counts, with an algorithm that has since been improved. "
+            "They are kept, and never added to new ones."
+        )
     notes += experiment(record.kind).notes(record)
     if count := sum(
         point.stop_reason == UNFINISHED for curve in record.curves for point in curve.points.values()

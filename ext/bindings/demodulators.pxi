@@ -12,6 +12,21 @@ cdef extern from "ungerboeck.hpp" namespace "csdsim" nogil:
 
     void run_demodulator "csdsim::demodulate"(const UngerboeckJob&) except +
 
+cdef extern from "local_ep.hpp" namespace "csdsim" nogil:
+    cdef struct LocalEpJob:
+        Py_ssize_t blocks, symbols, span, period, segment
+        int reach, memory, passes, bits, rails, parts
+        double step, first_share, variance_floor
+        const double* points
+        const double* J
+        const double* u
+        const double* xhat
+        const double* variances
+        const float* priors
+        float* extrinsic
+
+    void run_local_ep "csdsim::propagate_locally"(const LocalEpJob&) except +
+
 
 def demodulate(z, band, priors, points, rails, span, segment, posteriors):
     """Return extrinsic LLRs, and with `posteriors` the means and second moments."""
@@ -32,3 +47,25 @@ def demodulate(z, band, priors, points, rails, span, segment, posteriors):
     with nogil:
         run_demodulator(job)
     return extrinsic, means, moments
+
+
+def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, schedule):
+    """Return extrinsic LLRs. `soft` is xhat and its variances, or None."""
+    cdef LocalEpJob job
+    (blocks, symbols), (_, period, width), bits = u.shape, J.shape, len(points).bit_length() - 1
+    require(blocks > 0 and schedule.passes > 0 and 0 <= memory < span, "blocks, passes or memory")
+    require(0 < bits <= 8 and bits * (memory + 1) <= 30 and 1 <= rails <= u.itemsize // 8, "alphabet")
+    extrinsic = np.empty((blocks, symbols * bits * rails), np.float32)
+    job.blocks, job.symbols, job.span, job.period, job.reach = blocks, symbols, span, period, width - 1
+    job.memory, job.bits, job.rails, job.parts, job.segment = memory, bits, rails, u.itemsize // 8, segment
+    job.passes, job.step = schedule.passes, schedule.step
+    job.first_share, job.variance_floor = schedule.first_share, schedule.variance_floor
+    job.points, job.J = complexes(points, (1 << bits,)), complexes(J, (blocks, period, width))
+    job.u = samples(u, u.shape)
+    job.xhat = job.variances = NULL
+    if soft is not None:
+        job.xhat, job.variances = <double*> address(soft[0], u.dtype, u.shape), doubles(soft[1], u.shape)
+    job.priors, job.extrinsic = floats(priors, extrinsic.shape), floats(extrinsic, extrinsic.shape)
+    with nogil:
+        run_local_ep(job)
+    return extrinsic
