@@ -10,7 +10,7 @@ namespace csdsim {
 constexpr double SLACK = 15;        // how negative an eigenvalue of G may be
 constexpr double PIVOT_FALL = 0.3;  // how far a pivot of Lam + J may fall in one pass
 constexpr float FAR_LESS_LIKELY = 30;  // nats
-constexpr double NEGLIGIBLE = 1e-3;    // a variance, against that of the noise up to 40 dB
+constexpr double CERTAIN = 1e7;  // a precision past which the trellis's float32 has nothing to add
 
 // The Gaussian belief about x has the precision Lam + J, the covariance S and the mean m.
 template <class T>
@@ -145,11 +145,12 @@ private:
         T *term = scratch_, *shift = mu_;
         for (Index n = 0; n < N_; ++n) {
             const int depth = C_.depth(n);
-            const Real noise = (J(n)[0].real() + Real::all(1)).inverse().at_least(Real::all(1e-4));
-            C_[n][0] = C_[n][0] + as_number<T>(noise * NEGLIGIBLE);
+            C_[n][0] = C_[n][0] + S_[n][0] * 1e-3;  // keeps C positive when the step is 1
             for (int d = 0; d <= depth; ++d) C_[n][d] = C_[n][d] * (COVARIANCE_SCALE * step) + S_[n][d] * (1 - step);
             predict(C_, n, depth, window_, term);
-            const Real ratio = (term[0].real() / terms_[n][0].real()).at_most(Real::all(1)), part = ratio * ratio;
+            const Real ratio = (term[0].real() / terms_[n][0].real()).at_most(Real::all(1));
+            const Real room = (Real::all(2) - Lam_[n][0].real() * (1 / CERTAIN)).at_least(Real{}).at_most(Real::all(1));
+            const Real part = ratio * ratio * room;
             add_term(Lam_, n, term, term[0].real() * part);
             add_term(Lam_, n, terms_[n], -terms_[n][0].real() * part);
             T error = shift[n] = (mu_[n] - m_[n]) * step;

@@ -122,7 +122,7 @@ def dense_ep(J, u, words, x, priors, xhat, variances, memory, passes, step):
         weights = (2 * x.conj() @ z - ((x.conj() @ G) * x).sum(axis=1)).real - words @ priors
         chances.append(expit(bit_llrs(words, weights) - priors))
         mu = softmax(weights) @ x
-        C = ((x - mu).T * softmax(weights)) @ (x - mu).conj() + np.diag(1e-3 / (1 + np.diag(J).real))
+        C = ((x - mu).T * softmax(weights)) @ (x - mu).conj() + 1e-3 * np.diag(np.diag(S))
         q, q_precision = markov_terms(step * scale * C + (1 - step) * S, memory)
         part = np.minimum(q_precision / b_precision, 1) ** 2
         Q, B = form(q, part * q_precision), form(b, part * b_precision)

@@ -93,7 +93,7 @@ def test_links_on_which_the_first_ep_failed(name, variances):
     config = yaml.safe_load((ROOT / f"tests/links/{name}.yaml").read_text())
     for spec in config["demodulators"]:
         if "ep" in str(spec) and "passes" not in spec:
-            spec |= {"variances": variances, "label": "ep"}
+            spec |= {"variances": variances, "label": "ep by default"}
     if name == "ep_long_channel":
         config |= {"snr_db": 23.75, "stop": {"max_blocks": 64}}
     found = {key[1]: figures["block_errors"][-1] for key, figures in simulate(config).items()}
@@ -150,7 +150,7 @@ def test_counts_of_the_first_ep_are_kept_apart():
 
 
 def standings(seed):
-    """For each form: how far it is behind its best rival, how far its errors rise, and by what factor it leads."""
+    """For each form: how far it is behind its best rival, how far its errors rise, and its lead."""
     snrs_db, best = zip(*tournament.rivals_best(seed), strict=True)
     blocks, best, rows = tournament.random_link(seed)[2], np.array(best), []
     for variances in FORMS:
