@@ -10,6 +10,7 @@ families = [
   'branches',
   'convolutional',
   'gaussian',
+  'ldpc',
   'local_ep',
   'matrices',
   'matrix_design',

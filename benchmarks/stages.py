@@ -8,7 +8,7 @@ from typing import Any
 import workloads as w
 
 from csdsim._campaign.worker import tune_process
-from csdsim._codes.turbo import TurboCodec
+from csdsim._codes.transport import Transport
 from csdsim._link import Link
 from csdsim._receiver.bcjr import Bcjr
 from csdsim._receiver.designer import Designer
@@ -20,7 +20,7 @@ STAGES: dict[str, Callable[..., Any]] = {
     "design": Designer.__call__,
     "demodulate": TrellisReception.demodulate,
     "BCJR": Bcjr.__call__,
-    "decode": TurboCodec.decode,
+    "decode": Transport.decode,
 }
 
 

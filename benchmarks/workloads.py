@@ -91,7 +91,9 @@ def demodulator_alone(
     def run(seed: int) -> Sample:
         tx, fed_back = job.link.transmit(Chunk(seed, 0, 0, 256), job.n0), None
         if priors:
-            fed_back = np.take_along_axis(next(job.link.receive(tx, job.demodulator)).decoded, tx.order, 1)
+            fed_back = np.take_along_axis(
+                next(job.link.receive(tx, job.demodulator)).decoded.extrinsic, tx.order, 1
+            )
         started = time.process_time()
         llrs = job.demodulator.start(tx.received).demodulate(fed_back)
         return _sample(time.process_time() - started, (llrs < 0) != tx.sent)

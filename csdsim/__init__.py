@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from csdsim._api.samples import demodulate, modulate
     from csdsim._codes.base import Decoded
     from csdsim._codes.convolutional import ConvolutionalCode
+    from csdsim._codes.ldpc import LdpcCode
+    from csdsim._codes.nr import NrLdpcCode
     from csdsim._codes.turbo import TurboCode
     from csdsim._design.operators import Operator
     from csdsim._design.problem import Design, Problem
@@ -38,6 +40,8 @@ _HOMES = (
     "_design.problem",
     "_codes.turbo",
     "_codes.convolutional",
+    "_codes.ldpc",
+    "_codes.nr",
     "_api.samples",
     "_api.designs",
     "_api.results",
@@ -50,7 +54,9 @@ __all__ = [
     "Design",
     "InputError",
     "IsiDesign",
+    "LdpcCode",
     "MatrixDesign",
+    "NrLdpcCode",
     "Operator",
     "Problem",
     "Result",

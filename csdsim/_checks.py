@@ -46,3 +46,8 @@ def as_llrs(values: ArrayLike, width: int, name: str) -> Llrs:
     if np.iscomplexobj(array):
         raise InputError(f"{name} must be real.")
     return np.ascontiguousarray(array.astype(float).clip(-1e4, 1e4), np.float32)
+
+
+def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        raise KeyProblem(name, f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")

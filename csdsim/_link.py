@@ -8,7 +8,7 @@ import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels.base import Channel
-from csdsim._codes.base import Codec
+from csdsim._codes.base import Codec, Decoded
 from csdsim._kernels import kernels
 from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
@@ -34,9 +34,8 @@ class Iteration:
     blocks: Array
     demodulated: Llrs
     """The demodulator's extrinsic LLRs, in the code's order."""
-    decoded: Llrs
-    """The decoder's extrinsic LLRs. Empty after the last iteration, unless tracing."""
-    decisions: Bits
+    decoded: Decoded
+    """Its extrinsic LLRs may be empty after the last iteration, unless tracing."""
     unconverged: int
     """Designs so far whose search did not converge."""
 
@@ -47,6 +46,9 @@ class Link:
     modulation: Modulation
     channel: Channel
     global_iterations: int
+    interleaved: bool = True
+    keeps_state: bool = False
+    """Whether the decoder starts each global iteration where it left off."""
 
     @property
     def bits_per_use(self) -> int:
@@ -74,7 +76,8 @@ class Link:
     @property
     def footprint(self) -> Footprint:
         """Of all but the demodulator: the bits, the interleaver, four sets of LLRs, and the samples."""
-        return self.code.footprint + Footprint(block=28 * self.code.coded_bits + 24 * self.samples)
+        state = 12 * self.code.state_size * self.keeps_state
+        return self.code.footprint + Footprint(block=28 * self.code.coded_bits + 24 * self.samples + state)
 
     @property
     def payload_bits_per_use(self) -> float:
@@ -92,7 +95,11 @@ class Link:
 
     def transmit(self, chunk: Chunk, n0: float) -> Transmission:
         payload, coded, padding = self.encode(chunk)
-        order = kernels().permutations(chunk.words(Stream.INTERLEAVER, coded.shape[1]), coded.shape[1])
+        size = self.code.coded_bits
+        if self.interleaved:
+            order = kernels().permutations(chunk.words(Stream.INTERLEAVER, size), size)
+        else:
+            order = np.tile(np.arange(size, dtype=np.int32), (len(coded), 1))
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)
         kernels().gather(coded, order, np.arange(len(coded)), sent)
         sent[:, coded.shape[1] :] = padding
@@ -113,11 +120,14 @@ class Link:
         reception = demodulator.start(tx.received)
         blocks = np.arange(len(tx.payload))
         priors = feedback = None
+        state = np.zeros((len(blocks), self.code.state_size), np.float32) if self.keeps_state else None
         for remaining in reversed(range(self.global_iterations)):
             extrinsic = reception.demodulate(priors, feedback)
             demodulated = kernels().scatter(extrinsic, tx.order, blocks)
-            decoded = self.code.decode(demodulated, soft=trace or remaining > 0, may_stop=not trace)
-            yield Iteration(blocks, demodulated, decoded.extrinsic, decoded.bits, reception.unconverged)
+            decoded = self.code.decode(
+                demodulated, soft=trace or remaining > 0, may_stop=not trace, state=state
+            )
+            yield Iteration(blocks, demodulated, decoded, reception.unconverged)
             if not remaining:
                 return
             returned = decoded.extrinsic
@@ -126,6 +136,7 @@ class Link:
                 if not len(going):
                     return
                 blocks, returned, extrinsic = blocks[going], returned[going], extrinsic[going]
+                state = None if state is None else state[going]
                 reception.keep(going)
             priors = np.zeros_like(extrinsic)  # nothing is ever known of the padding
             kernels().gather(returned, tx.order, blocks, priors)

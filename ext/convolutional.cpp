@@ -1,4 +1,4 @@
-// Exact BCJR decoding of a terminated feed-forward convolutional code of rate 1/n.
+// Exact BCJR decoding of a terminated convolutional code of rate 1/n.
 #include "convolutional.hpp"
 
 #include "trellis.hpp"
@@ -40,9 +40,10 @@ void decode_convolutional_at_rate(const ConvolutionalJob& job) {
                 Floats input_bit[2];
                 UNROLL for (int l = 0; l < labels; ++l) mass[l] = Floats{};
                 trellis.unmerge(kept, input_bit, [&](Index b, Floats p) { mass[label[b]] += p; });
-                decisions.store(k, (input_bit[1] > input_bit[0]) & 1);
+                if (job.input < 0) decisions.store(k, (input_bit[1] > input_bit[0]) & 1);
                 UNROLL for (int bit = 0; bit < n; ++bit) {
-                    const Floats llr = bit_llr(mass, labels, labels / 2 >> bit) - llrs[k * n + bit];
+                    const Floats posterior = bit_llr(mass, labels, labels / 2 >> bit), llr = posterior - llrs[k * n + bit];
+                    if (bit == job.input) decisions.store(k, (posterior < 0) & 1);
                     extrinsic.store(k * n + bit, clip(llr, -LLR_CLIP, LLR_CLIP));
                 }
             });
@@ -57,6 +58,16 @@ void decode_convolutional(const ConvolutionalJob& job) {
         decode_convolutional_at_rate<3>(job);
     else
         decode_convolutional_at_rate<0>(job);
+}
+
+void divide(const uint8_t* bits, Index blocks, Index size, uint32_t by_delay, uint8_t* quotient) {
+    for (Index block = 0; block < blocks; ++block) {
+        uint32_t pending = 0;  // what earlier terms of the quotient add to this bit and those after it
+        for (Index k = block * size; k < (block + 1) * size; ++k) {
+            quotient[k] = (bits[k] ^ pending) & 1;
+            pending = (pending ^ (by_delay & -uint32_t(quotient[k]))) >> 1;
+        }
+    }
 }
 
 }  // namespace csdsim

@@ -91,17 +91,22 @@ private:
         if (block_[lane] == IDLE) return;
         ++busy_;
         add_up(block_[lane]);
+        float* sums = reinterpret_cast<float*>(&sums_[0]);
+        for (Index k = 0; k < job_.filler; ++k) sums[k] = sums[inputs_ + k] = TURBO_CLIP;
         for (Index v = 0; v < vectors_; ++v)
             row_[v] = Ring::from_llr(clip(sums_[v], -TURBO_CLIP, TURBO_CLIP));
         const float* row = reinterpret_cast<const float*>(&row_[0]);
         Floats *channel = channel_, *second = second_;
         for (Index i = 0, size = mother_; i < size; ++i) channel[i][lane] = row[i];
         for (Index k = 0, size = K_; k < size; ++k) second[k][lane] = Ring::neutral()[0];
+        for (Index k = 0; job_.messages && k < K_; ++k)
+            second[k][lane] = Ring::from_llr(splat(job_.messages[block_[lane] * K_ + k]))[0];
     }
 
     void store(int lane, bool passed) {
         const Index block = block_[lane];
-        job_.crc_passed[block] = passed;
+        job_.crc_passed[block] = passed, job_.iterations_run[block] = done_[lane];
+        for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second_[k])[lane];
         uint8_t* __restrict decisions = job_.decisions + block * K_;
         for (Index k = 0; k < K_; ++k) decisions[order_[k]] = ones_[k][lane] & 1;
         if (job_.extrinsic) store_extrinsic(lane, block);
@@ -117,7 +122,7 @@ private:
         for (Index v = 0; v < vectors_; ++v) row_[v] = Ring::to_llr(row_[v]);
         float* __restrict extrinsic = job_.extrinsic + block * job_.transmitted;
         for (Index i = 0; i < job_.transmitted; ++i) extrinsic[i] = row[job_.source[i]];
-        if (job_.transmitted <= mother_) return;
+        if (job_.transmitted <= mother_ - 2 * job_.filler) return;
         add_up(block);
         const float *sums = reinterpret_cast<const float*>(&sums_[0]),
                     *llrs = job_.llrs + block * job_.transmitted;

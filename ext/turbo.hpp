@@ -9,6 +9,7 @@ namespace csdsim {
 // then each encoder's K + 3 parity bits.
 struct TurboJob {
     Index blocks, size, transmitted;  // size is K
+    Index filler;                     // leading bits that are known to be 0
     int iterations;
     bool max_log, early_stop;
     float extrinsic_scale;
@@ -17,6 +18,8 @@ struct TurboJob {
     const int32_t* syndrome;  // [K] what a 1 in each place adds to the CRC's syndrome
     const float* llrs;        // [blocks][transmitted]
     float* extrinsic;         // the shape of llrs, or null
+    float* messages;          // [blocks][K] LLRs from the second decoder, to start from and to keep; or null
+    int32_t* iterations_run;  // [blocks]
     uint8_t* decisions;       // [blocks][K]
     uint8_t* crc_passed;      // [blocks]
 };

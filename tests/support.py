@@ -53,6 +53,8 @@ def vectors(name):
         pytest.skip(
             "other projects' vectors are not distributed with csdsim, and ../shared/vectors is absent"
         )
+    if not name.endswith((".json", ".csv")):
+        return path
     return json.loads(path.read_text()) if name.endswith(".json") else read_csv(path.read_text())
 
 
@@ -62,6 +64,10 @@ def read_csv(text):
 
 def bits_of(text):
     return np.array(list(text), np.uint8)
+
+
+def from_hex(text, count):
+    return np.unpackbits(np.frombuffer(bytes.fromhex(text + "0" * (len(text) % 2)), np.uint8))[:count]
 
 
 def complex_normal(rng, *shape):

@@ -77,7 +77,7 @@ def test_example_and_check():
     ("arguments", "message"),
     [
         (["run", "missing.yaml"], "cannot read missing.yaml"),
-        (["run", "c.yaml", "--set", "code.payload_bits=100"], "96 or 104"),
+        (["run", "c.yaml", "--set", "code.coded_bits=100"], "coded_bits must be"),
         (["run", "c.yaml", "--workers", "0"], "workers must be"),
         (["run", "c.yaml", "-o", "r.png"], "HDF5"),
         (["run", "c.yaml", "--bogus"], "No such option"),

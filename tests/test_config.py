@@ -108,7 +108,11 @@ def test_labels_are_text(label):
         ("proakis-c", "[0, 0]", "line 2: channel.taps: every coefficient is zero"),
         ("proakis-c", "[1, .inf]", "line 2: channel.taps"),
         ("proakis-c", "proakis-d", "Choose from: proakis-a"),
-        ("1064", "1001", "line 4: code.payload_bits: payload_bits 1001"),
+        (
+            "turbo, payload_bits: 1064",
+            "nr-ldpc, payload_bits: 8425",
+            "line 4: code.payload_bits: the standard",
+        ),
         ("1064", "1e9", "line 4: code.payload_bits"),
         ("1600", "1000", "line 4: code.coded_bits"),
         ("turbo, payload_bits: 1064, coded_bits: 1600", "conv, payload_bits: 9, generators: [8, 5]", "octal"),

@@ -75,7 +75,7 @@ def test_llrs_have_the_right_sign_and_scale(config):
 def test_a_decoders_extrinsic_llrs_tell_more_than_nothing_and_not_the_input(code):
     tx, iteration = first_iteration(small(channel="awgn", code=code), Chunk(1, 0, 0, 256), 0.7)
     signs = 1.0 - 2 * tx.coded
-    assert ((signs * iteration.decoded) > 0).mean() > 0.7
+    assert ((signs * iteration.decoded.extrinsic) > 0).mean() > 0.7
     codec, llrs = load_setup(small(code=code), "run").link.code, np.zeros((1, tx.coded.shape[1]), np.float32)
     llrs[0, 5] = 4
     assert abs(codec.decode(llrs, may_stop=False).extrinsic[0, 5]) < 1e-3
@@ -86,7 +86,7 @@ def test_a_block_does_not_depend_on_its_neighbours(config):
     for block in (0, 20):
         _, alone = first_iteration(config, Chunk(1, 2, block, block + 1), 0.5)
         np.testing.assert_allclose(alone.demodulated[0], together.demodulated[block], atol=1e-3)
-        np.testing.assert_allclose(alone.decoded[0], together.decoded[block], atol=1e-2)
+        np.testing.assert_allclose(alone.decoded.extrinsic[0], together.decoded.extrinsic[block], atol=1e-2)
 
 
 def test_the_resolved_config_is_the_same_link(config):

@@ -1,10 +1,10 @@
 import numpy as np
 import oracles
 import pytest
-from support import bits_of, vectors
+from support import bits_of, errors_at, from_hex, vectors
 
-from csdsim import InputError, TurboCode
-from csdsim._codes.crc import append_crc
+from csdsim import TurboCode
+from csdsim._codes.crc import CRC24A, CRC24B
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import streams, transmitted_places
 
@@ -15,14 +15,13 @@ def noisy(rng, coded, sigma):
 
 def test_crc_check_value():
     message = np.unpackbits(np.frombuffer(b"123456789", np.uint8))
-    assert np.packbits(append_crc(message[None])[0, -24:]).tobytes().hex() == "cde703"
+    assert np.packbits(CRC24A.append(message[None])[0, -24:]).tobytes().hex() == "cde703"
 
 
 def test_crc_vectors():
-    cases = [case for case in vectors("crc24.json") if case["crc"] == "CRC24A"]
-    assert cases
-    for case in cases:
-        assert np.array_equal(append_crc(bits_of(case["input"])[None])[0, -24:], bits_of(case["parity"]))
+    for case in vectors("crc24.json"):
+        word = {"CRC24A": CRC24A, "CRC24B": CRC24B}[case["crc"]].append(bits_of(case["input"])[None])
+        assert np.array_equal(word[0, -24:], bits_of(case["parity"]))
 
 
 def test_every_qpp_is_a_permutation():
@@ -121,6 +120,62 @@ def test_saturated_and_contradictory_llrs_stay_finite(every_instruction_set, rng
     assert np.float32(1e-38) * np.float32(0.01) > 0, "denormals must work again afterwards"
 
 
-def test_a_wrong_size_names_its_neighbours():
-    with pytest.raises(InputError, match="1000 or 1032"):
-        TurboCode(1001)
+def test_segmentation_vectors():
+    """The mother code sends each block's bits in every third place, once its filler bits are past."""
+    for case in vectors("lte_segmentation.json")["cases"]:
+        coded, filler = TurboCode(case["A"]).encode(from_hex(case["payload_hex"], case["A"])), case["F"]
+        for K, text in zip(case["K_r"], case["blocks_hex"], strict=True):
+            block = from_hex(text, K)
+            assert not block[:filler].any()
+            whole = TurboCode(K, crc="none").encode(block)
+            expected = np.r_[whole[2 : 3 * filler : 3], whole[3 * filler :]]
+            assert np.array_equal(coded[: len(expected)], expected)
+            coded, filler = coded[len(expected) :], 0
+        assert not len(coded)
+
+
+def test_filler_bits_are_known_to_the_decoder(rng):
+    code, whole = TurboCode(43, crc="none", iterations=2), TurboCode(48, crc="none", iterations=2)
+    llrs = noisy(rng, code.encode(rng.integers(0, 2, 43)), 1.8)
+    sent = np.r_[2:15:3, 15:156]
+    known = np.full(156, np.inf)
+    known[sent] = llrs
+    np.testing.assert_allclose(code.decode(llrs).extrinsic, whole.decode(known).extrinsic[sent], atol=1e-4)
+
+
+@pytest.mark.parametrize(("payload", "coded"), [(1, None), (1001, 1500), (6128, 9001), (12224, 40_000)])
+def test_any_payload_decodes(rng, payload, coded):
+    code, bits = TurboCode(payload, coded, early_stop=False), rng.integers(0, 2, (3, payload))
+    llrs = noisy(rng, code.encode(bits), 0.55)
+    llrs[2, -llrs.shape[1] // 2 :] = rng.normal(0, 20, -(-llrs.shape[1] // 2))
+    decoded = code.decode(llrs)
+    assert np.array_equal(decoded.bits[:2], bits[:2]) and decoded.crc_passed.tolist() == [True, True, False]
+    assert (np.sign(decoded.extrinsic[:2]) == 1 - 2.0 * code.encode(bits[:2])).mean() > 0.99
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        {"type": "turbo", "payload_bits": 104, "coded_bits": 200},
+        {"type": "turbo", "payload_bits": 6200, "coded_bits": 13_000, "algorithm": "max-log"},
+        {"type": "nr-ldpc", "payload_bits": 104, "coded_bits": 200},
+        {"type": "nr-ldpc", "payload_bits": 104, "coded_bits": 200, "schedule": "flooding"},
+    ],
+)
+def test_with_its_state_kept_a_decoder_carries_on(code):
+    """On AWGN the demodulator has nothing new to say, so three rounds of two iterations are six."""
+
+    def run(iterations, **receiver):
+        link = {
+            "channel": "awgn",
+            "modulation": "bpsk",
+            "code": code | {"iterations": iterations},
+            "receiver": receiver,
+        }
+        return errors_at(link, "map", -0.7, 100_000 // code["coded_bits"])
+
+    kept, fresh = (run(2, global_iterations=3, keep_decoder_state=keep) for keep in (True, False))
+    once = run(6, global_iterations=1)
+    assert fresh["bit_errors"][-1] == fresh["bit_errors"][0] > kept["bit_errors"][-1]
+    assert kept["bit_errors"][-1] == pytest.approx(once["bit_errors"][0], abs=2)
+    assert 2 < kept["decoder_iterations"][-1] < 6 and 2 < once["decoder_iterations"][0] < 6

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from csdsim._arrays import Bits, Llrs
+from csdsim._arrays import Array, Bits, Llrs
 from csdsim._checks import as_bits, as_llrs
 from csdsim._keys.registry import TypedSection
 from csdsim._keys.section import Place, whole
@@ -27,7 +27,9 @@ class Decoded:
     extrinsic: Llrs
     """(..., coded_bits) a posteriori LLRs less the input LLRs."""
     crc_passed: NDArray[np.bool_] | None
-    """(...,), or None for a code with no CRC."""
+    """(...,), or None for a code with no check. An LDPC code with no CRC tests its parity checks."""
+    iterations: Array | None = None
+    """(...,) how many an iterative decoder ran, as a mean over any code blocks."""
 
 
 class Codec(ABC):
@@ -40,18 +42,27 @@ class Codec(ABC):
     stops_early = False
     """Whether a block whose check passes leaves the global loop."""
     footprint = Footprint()
+    state_size = 0
+    """How many LLRs a decoder can carry from one global iteration to the next."""
+    source: dict[str, Any] = {}
+    """What a config needs besides the identity, such as the name of a file."""
 
     @abstractmethod
     def encode(self, payload: Bits) -> Bits: ...
 
     @abstractmethod
-    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
-        """Without `soft`, the extrinsic LLRs may be left empty."""
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
+        """Without `soft`, the extrinsic LLRs may be left empty.
+
+        `state` is (blocks, state_size), zero at first. Decoding starts from it, and updates it.
+        """
 
 
 class CodeSection(TypedSection):
     @abstractmethod
-    def build(self, place: Place) -> Codec: ...
+    def build(self, place: Place, bits_per_symbol: int) -> Codec: ...
 
     @staticmethod
     @abstractmethod
@@ -74,8 +85,10 @@ class Code:
         soft = as_llrs(llrs, self.coded_bits, "llrs")
         batch = soft.shape[:-1]
         flat = self._codec.decode(soft.reshape(-1, self.coded_bits))
-        passed = None if flat.crc_passed is None else flat.crc_passed.reshape(batch)
-        return Decoded(flat.bits.reshape(*batch, -1), flat.extrinsic.reshape(soft.shape), passed)
+        passed, iterations = (
+            None if a is None else a.reshape(batch) for a in (flat.crc_passed, flat.iterations)
+        )
+        return Decoded(flat.bits.reshape(*batch, -1), flat.extrinsic.reshape(soft.shape), passed, iterations)
 
 
 def built_in_codec(code: object) -> Codec | None:

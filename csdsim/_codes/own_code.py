@@ -33,7 +33,9 @@ class OwnCodec(Codec):
 
         return np.asarray(guarded(f"{self._packed.name}.encode", checked))
 
-    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
         def checked() -> Decoded:
             found = self._packed.load().decode(llrs.copy())
             return Decoded(
@@ -51,7 +53,7 @@ class OwnCodeSection(CodeSection):
     payload_bits: Any = None
     coded_bits: Any = None
 
-    def build(self, place: Place) -> Codec:
+    def build(self, place: Place, bits_per_symbol: int) -> Codec:
         with blame("type"):
             codec = built_in_codec(self.type) or OwnCodec(self.type)
         self.allow_only("a code given as an object")

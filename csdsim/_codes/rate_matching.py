@@ -27,11 +27,12 @@ def streams(K: int) -> Array:
     return np.hstack([body, np.reshape(tail, (4, 3)).T])
 
 
-def transmitted_places(K: int, coded_bits: int | None, redundancy_version: int = 0) -> Array:
+def transmitted_places(K: int, coded_bits: int | None, redundancy_version: int = 0, filler: int = 0) -> Array:
     """The place of each transmitted bit. With no `coded_bits`, the three streams take turns."""
     d = streams(K)
+    d[:2, :filler] = _NULL
     if coded_bits is None:
-        return d.T.ravel()
+        return np.asarray(d.T[d.T != _NULL])
     rows = -(-d.shape[1] // _COLUMNS)
     size = rows * _COLUMNS
     padded = np.hstack([np.full((3, size - d.shape[1]), _NULL), d])

@@ -1,6 +1,6 @@
 """The types of code. A new one is a file in this folder, and a line here."""
 
-from csdsim._codes import convolutional, own_code, turbo, uncoded
+from csdsim._codes import convolutional, ldpc, nr, own_code, turbo, uncoded
 from csdsim._codes.base import CodeSection
 from csdsim._keys.registry import Registry
 
@@ -8,6 +8,8 @@ CODES = Registry[CodeSection](
     {
         "turbo": turbo.TurboSection,
         "convolutional": convolutional.ConvolutionalSection,
+        "nr-ldpc": nr.NrSection,
+        "ldpc": ldpc.MatrixSection,
         "none": uncoded.UncodedSection,
     },
     aliases={"conv": "convolutional", "uncoded": "none"},

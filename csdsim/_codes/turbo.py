@@ -1,101 +1,111 @@
 """The LTE turbo code of TS 36.212."""
 
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from csdsim._arrays import Bits, Llrs
-from csdsim._checks import require_count
+from csdsim._checks import require_choice, require_count
 from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSection, Decoded
-from csdsim._codes.crc import CRC_BITS, append_crc, syndrome_table
+from csdsim._codes.crc import CRC24A, CRC24B, NO_CRC, Crc
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import transmitted_places
+from csdsim._codes.transport import Transport, share_out
 from csdsim._errors import KeyProblem
 from csdsim._kernels import kernels
 from csdsim._keys.section import Flag, Place, number, one_of, whole
 
 
-class TurboCodec(Codec):
-    def __init__(
-        self,
-        payload_bits: int,
-        coded_bits: int | None,
-        iterations: int,
-        crc: str,
-        algorithm: str,
-        extrinsic_scale: float,
-        early_stop: bool,
-    ) -> None:
-        if crc not in ("24a", "none"):
-            raise KeyProblem("crc", f"crc must be '24a' or 'none', not {crc!r}.")
-        if algorithm not in ("log-map", "max-log"):
-            raise KeyProblem("algorithm", f"algorithm must be 'log-map' or 'max-log', not {algorithm!r}.")
-        if not 0 < extrinsic_scale <= 1:
+@dataclass(frozen=True)
+class TurboOptions:
+    iterations: int
+    crc: str
+    algorithm: str
+    extrinsic_scale: float
+    early_stop: bool
+
+    def __post_init__(self) -> None:
+        require_count("iterations", self.iterations, 1, 1000)
+        require_choice("crc", self.crc, ("24a", "none"))
+        require_choice("algorithm", self.algorithm, ("log-map", "max-log"))
+        if not 0 < self.extrinsic_scale <= 1:
             raise KeyProblem(
-                "extrinsic_scale", f"extrinsic_scale must be above 0 and at most 1, not {extrinsic_scale}."
+                "extrinsic_scale",
+                f"extrinsic_scale must be above 0 and at most 1, not {self.extrinsic_scale}.",
             )
-        self.payload_bits = require_count("payload_bits", payload_bits, 1, MAX_BLOCK_BITS)
-        self._crc_bits = CRC_BITS if crc == "24a" else 0
-        K = self.payload_bits + self._crc_bits
-        if K not in QPP:
-            raise KeyProblem("payload_bits", _no_such_size(self.payload_bits, self._crc_bits))
-        if coded_bits is not None:
-            require_count("coded_bits", coded_bits, K, MAX_BLOCK_BITS)
-        self._iterations = require_count("iterations", iterations, 1, 1000)
-        self._max_log = algorithm == "max-log"
-        self._extrinsic_scale = extrinsic_scale
-        self.stops_early = early_stop and crc != "none"
+
+
+class TurboBlock(Codec):
+    """One code block of size K, less its leading filler bits. It stops early on the CRC that it ends with."""
+
+    def __init__(self, K: int, filler: int, coded_bits: int | None, crc: Crc, options: TurboOptions) -> None:
+        self._filler, self._crc, self._options = filler, crc, options
         self._qpp = qpp_permutation(K)
-        self._places = transmitted_places(K, coded_bits).astype(np.int32)
-        self.coded_bits = len(self._places)
-        sizes = {"payload_bits": self.payload_bits} | ({"coded_bits": self.coded_bits} if coded_bits else {})
-        self.identity = {"type": "turbo", **sizes, "iterations": self._iterations, "crc": crc}
-        self.identity |= {
-            "algorithm": algorithm,
-            "extrinsic_scale": float(extrinsic_scale),
-            "early_stop": bool(early_stop),
-        }
+        self._places = transmitted_places(K, coded_bits, filler=filler).astype(np.int32)
+        self.payload_bits, self.coded_bits, self.state_size = K - filler, len(self._places), K
+        self.stops_early = options.early_stop and crc != NO_CRC
 
     def encode(self, payload: Bits) -> Bits:
-        mother = kernels().encode_turbo(append_crc(payload) if self._crc_bits else payload, self._qpp)
+        filled = np.pad(payload, ((0, 0), (self._filler, 0))) if self._filler else payload
         coded = np.empty((len(payload), self.coded_bits), np.uint8)
+        mother = kernels().encode_turbo(filled, self._qpp)
         kernels().gather(mother, self._places[None], np.zeros(len(payload), np.intp), coded)
         return coded
 
-    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
-        bits, passed, extrinsic = kernels().decode_turbo(
-            llrs,
-            self._qpp,
-            self._places,
-            syndrome_table(len(self._qpp)),
-            self._iterations,
-            self._max_log,
-            self._extrinsic_scale,
-            self.stops_early and may_stop,
-            soft,
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
+        table, stops = self._crc.table(len(self._qpp)), self.stops_early and may_stop
+        bits, extrinsic, passed, iterations = kernels().decode_turbo(
+            llrs, self._qpp, self._places, table, self._filler, self._options, stops, soft, state
         )
         return Decoded(
-            bits[:, : self.payload_bits],
-            extrinsic if soft else llrs[:, :0],
-            passed if self._crc_bits else None,
+            bits[:, self._filler :], extrinsic, None if self._crc == NO_CRC else passed, iterations
         )
 
 
-def _no_such_size(payload_bits: int, crc_bits: int) -> str:
-    valid = [K - crc_bits for K in QPP]
-    below = [size for size in valid if size < payload_bits][-1:]
-    above = [size for size in valid if size > payload_bits][:1]
-    with_crc = f" with its {crc_bits}-bit CRC" if crc_bits else ""
-    return (
-        f"payload_bits {payload_bits}{with_crc} is not one of the LTE turbo code's 188 sizes. "
-        f"Use the nearest valid payload_bits: {' or '.join(map(str, below + above))}."
+def segment(size: int, block_crc: Crc) -> tuple[list[int], int]:
+    """TS 36.212, 5.1.2: the size K of each code block, and the filler bits that lead the first."""
+    largest = max(QPP)
+    count = 1 if size <= largest else -(-size // (largest - block_crc.bits))
+    size += count * block_crc.bits * (count > 1)
+    larger = min(K for K in QPP if count * K >= size)
+    smaller = max((K for K in QPP if larger > K), default=0)
+    short = (count * larger - size) // (larger - smaller) if count > 1 else 0
+    sizes = [smaller] * short + [larger] * (count - short)
+    return sizes, sum(sizes) - size
+
+
+def turbo_codec(payload_bits: int, coded_bits: int | None, options: TurboOptions) -> Codec:
+    payload_bits = require_count("payload_bits", payload_bits, 1, MAX_BLOCK_BITS)
+    crc, block_crc = (CRC24A, CRC24B) if options.crc == "24a" else (NO_CRC, NO_CRC)
+    sizes, filler = segment(payload_bits + crc.bits, block_crc)
+    if coded_bits is not None:
+        coded_bits = require_count("coded_bits", coded_bits, sum(sizes) - filler, MAX_BLOCK_BITS)
+    elif 3 * sum(sizes) + 12 * len(sizes) - 2 * filler > MAX_BLOCK_BITS:
+        raise KeyProblem(
+            "payload_bits", f"its mother code passes the limit of {MAX_BLOCK_BITS:,} coded bits."
+        )
+    shares = [None] * len(sizes) if coded_bits is None else share_out(coded_bits, len(sizes))
+    own_crc = block_crc if len(sizes) > 1 else crc
+    shapes = [(K, 0 if index else filler, E) for index, (K, E) in enumerate(zip(sizes, shares, strict=True))]
+    codec = Transport(
+        crc,
+        block_crc if len(sizes) > 1 else NO_CRC,
+        shapes,
+        lambda K, F, E: TurboBlock(K, F, E, own_crc, options),
     )
+    given = {"payload_bits": payload_bits} | ({"coded_bits": coded_bits} if coded_bits else {})
+    codec.identity = {"type": "turbo", **given, **asdict(options)}
+    return codec
 
 
 class TurboCode(Code):
     """CRC24A, two 8-state encoders, and rate matching to `coded_bits` at redundancy version 0.
 
-    With no `coded_bits` it is the mother code of 3 K + 12 bits, where K counts the CRC.
+    With no `coded_bits` it is the mother code of 3 K + 12 bits, where K counts the CRC. Any payload
+    is taken, by filler bits and code blocks.
     `extrinsic_scale` multiplies the LLRs that the two decoders exchange. With `early_stop`, a block
     ends at the first full iteration after which its CRC passes.
     """
@@ -111,9 +121,8 @@ class TurboCode(Code):
         extrinsic_scale: float = 1.0,
         early_stop: bool = True,
     ) -> None:
-        super().__init__(
-            TurboCodec(payload_bits, coded_bits, iterations, crc, algorithm, extrinsic_scale, early_stop)
-        )
+        options = TurboOptions(iterations, crc, algorithm, float(extrinsic_scale), bool(early_stop))
+        super().__init__(turbo_codec(payload_bits, coded_bits, options))
 
 
 class TurboSection(CodeSection):
@@ -125,10 +134,11 @@ class TurboSection(CodeSection):
     extrinsic_scale: Annotated[float, number(0, 1)] = 1.0
     early_stop: Flag = True
 
-    examples = [{"payload_bits": 104, "coded_bits": 251}]
+    examples = [{"payload_bits": 104, "coded_bits": 251}, {"payload_bits": 37, "crc": "none"}]
 
-    def build(self, place: Place) -> Codec:
-        return TurboCodec(**self.model_dump(exclude={"type"}))
+    def build(self, place: Place, bits_per_symbol: int) -> Codec:
+        options = TurboOptions(**self.model_dump(exclude={"type", "payload_bits", "coded_bits"}))
+        return turbo_codec(self.payload_bits, self.coded_bits, options)
 
     @staticmethod
     def title(identity: dict[str, Any]) -> str:

@@ -17,7 +17,9 @@ class Uncoded(Codec):
     def encode(self, payload: Bits) -> Bits:
         return payload
 
-    def decode(self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True) -> Decoded:
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
         return Decoded((llrs < 0).view(np.uint8), np.zeros_like(llrs), None)
 
 
@@ -26,7 +28,7 @@ class UncodedSection(CodeSection):
 
     examples = [{"payload_bits": 101}]
 
-    def build(self, place: Place) -> Codec:
+    def build(self, place: Place, bits_per_symbol: int) -> Codec:
         return Uncoded(self.payload_bits)
 
     @staticmethod

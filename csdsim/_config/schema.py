@@ -9,7 +9,7 @@ from csdsim._channels.registry import CHANNELS
 from csdsim._codes.base import CodeSection
 from csdsim._codes.registry import CODES
 from csdsim._experiments.registry import EXPERIMENTS, experiment
-from csdsim._keys.section import Section, SweptSection, one_of, whole
+from csdsim._keys.section import Flag, Section, SweptSection, one_of, whole
 from csdsim._modulation import MODULATIONS
 from csdsim._receiver.base import DemodulatorSection
 from csdsim._receiver.registry import DEMODULATORS
@@ -26,6 +26,7 @@ def _demodulator_list(value: Any) -> list[Any]:
 
 class ReceiverSection(Section):
     global_iterations: Annotated[int, whole(1, 100)] = 3
+    keep_decoder_state: Flag = False
 
 
 class LinkSections(SweptSection):
@@ -35,6 +36,7 @@ class LinkSections(SweptSection):
         str | None, one_of(*MODULATIONS, psk8="8psk", qam16="16qam", qam64="64qam", **{"4qam": "qpsk"})
     ] = None
     code: Annotated[CodeSection | None, PlainValidator(CODES.parse)] = None
+    interleaver: Annotated[str, one_of("random", "none")] = "random"
     receiver: ReceiverSection = ReceiverSection()
     demodulators: Annotated[
         list[Annotated[DemodulatorSection, PlainValidator(DEMODULATORS.parse)]],

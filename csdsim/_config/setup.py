@@ -40,8 +40,11 @@ def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] 
             identity |= {
                 "modulation": config.modulation,
                 "code": link.code.identity,
-                "receiver": config.receiver.model_dump(),
+                "receiver": {"global_iterations": link.global_iterations},
             }
+            # A key at its default is left out, so that a link is the same one as before the key existed.
+            identity["receiver"] |= {"keep_decoder_state": True} if link.keeps_state else {}
+            identity |= {} if link.interleaved else {"interleaver": "none"}
         entries = _build_entries(kind, config, channel, link, top)
         section = getattr(config, chosen.key)
         setup = Setup(kind, chosen, section, config.seed, channel, link, entries, identity, top.notices)
@@ -63,7 +66,9 @@ def resolved_text(setup: Setup[Any]) -> str:
         for entry in setup.entries
     ]
     own = {setup.experiment.key: setup.section.model_dump(exclude_none=True)}
-    whole = {"seed": setup.seed, **setup.identity, "demodulators": demodulators, **own}
+    whole: dict[str, Any] = {"seed": setup.seed, **setup.identity, "demodulators": demodulators, **own}
+    if setup.link is not None:
+        whole["code"] = setup.link.code.identity | setup.link.code.source
     return yaml.safe_dump(whole, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
 
 
@@ -79,17 +84,24 @@ def _build_link(config: LinkSections, channel: Channel, top: Place) -> Link:
     if config.code is None:
         raise KeyProblem("code", "this key is missing. Add one, such as {type: turbo, payload_bits: 1064}.")
     with top.at("code") as place:
+        modulation, receiver = MODULATIONS[config.modulation], config.receiver
+        code = config.code.build(place, modulation.bits)
         link = Link(
-            config.code.build(place),
-            MODULATIONS[config.modulation],
+            code,
+            modulation,
             channel,
-            config.receiver.global_iterations,
+            receiver.global_iterations,
+            interleaved=config.interleaver == "random",
+            keeps_state=receiver.keep_decoder_state and code.state_size > 0,
         )
         if link.samples > MAX_BLOCK_SAMPLES:
             raise KeyProblem(
                 "payload_bits",
                 f"a block of {link.samples:,} samples passes the limit of {MAX_BLOCK_SAMPLES:,}. Shorten it.",
             )
+    if receiver.keep_decoder_state and not link.keeps_state:
+        with top.at("receiver") as place:
+            place.note("keep_decoder_state", "no effect, since this decoder does not iterate.")
     return link
 
 

@@ -177,6 +177,8 @@ def _as_typed(value: Any, depth: int = 0) -> Any:
     """A Python value as if it had been typed in YAML, so that one schema serves both."""
     if depth > MAX_DEPTH:
         raise InputError(f"config: nested deeper than the limit of {MAX_DEPTH} levels.")
+    if hasattr(value, "tocoo") or (isinstance(value, np.ndarray) and value.size > MAX_VALUES):
+        return value  # a matrix or a measurement, which is too large to go through text
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

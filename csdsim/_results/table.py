@@ -14,9 +14,17 @@ _TEXT_FORMATS = {
     **dict.fromkeys(("bler", "bler_low", "bler_high", "ber"), ".2e"),
     **dict.fromkeys(("snr_db", "ebn0_db", "snr_low", "snr_high", "gap_db", "gap_low", "gap_high"), ".2f"),
     **dict.fromkeys(("closed_at_db", "open_at_db", "loss_db"), ".2f"),
+    "decoder_iterations": ".1f",
     **dict.fromkeys(("gmi_bits", "gmi_stderr", "feedback"), ".5g"),
 }
-_ONLY_IF_ANY = ("unconverged", "undefined", "closed_at_db", "open_at_db")
+_ONLY_IF_ANY = (
+    "undetected_errors",
+    "decoder_iterations",
+    "unconverged",
+    "undefined",
+    "closed_at_db",
+    "open_at_db",
+)
 
 
 @dataclass(frozen=True)

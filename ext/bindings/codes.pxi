@@ -1,17 +1,18 @@
 cdef extern from "convolutional.hpp" namespace "csdsim" nogil:
     cdef struct ConvolutionalJob:
         Py_ssize_t blocks, steps, segment
-        int memory, outputs
+        int memory, outputs, input
         const int32_t* labels
         const float* llrs
         float* extrinsic
         uint8_t* decisions
 
     void run_convolutional "csdsim::decode_convolutional"(const ConvolutionalJob&) except +
+    void run_divide "csdsim::divide"(const uint8_t*, Py_ssize_t, Py_ssize_t, uint32_t, uint8_t*)
 
 cdef extern from "turbo.hpp" namespace "csdsim" nogil:
     cdef struct TurboJob:
-        Py_ssize_t blocks, size, transmitted
+        Py_ssize_t blocks, size, transmitted, filler
         int iterations
         bint max_log, early_stop
         float extrinsic_scale
@@ -22,20 +23,42 @@ cdef extern from "turbo.hpp" namespace "csdsim" nogil:
         float* extrinsic
         uint8_t* decisions
         uint8_t* crc_passed
+        float* messages
+        int32_t* iterations_run
 
     void run_turbo_decoder "csdsim::decode_turbo"(const TurboJob&) except +
     void run_turbo_encoder "csdsim::encode_turbo"(
         const uint8_t*, const int32_t*, Py_ssize_t, Py_ssize_t, uint8_t*)
 
+cdef extern from "ldpc.hpp" namespace "csdsim" nogil:
+    cdef struct LdpcJob:
+        Py_ssize_t blocks, bits, checks, transmitted, payload
+        int iterations
+        bint min_sum, layered, early_stop
+        float scale
+        const int32_t* starts
+        const int32_t* edges
+        const int32_t* source
+        const int32_t* wanted
+        const float* llrs
+        float* extrinsic
+        float* messages
+        uint8_t* decisions
+        uint8_t* satisfied
+        int32_t* iterations_run
 
-def decode_convolutional(llrs, labels, outputs, segment):
+    void run_ldpc "csdsim::decode_ldpc"(const LdpcJob&) except +
+    void run_sums(const int32_t*, const int32_t*, const int32_t*, Py_ssize_t, Py_ssize_t, uint8_t*)
+
+
+def decode_convolutional(llrs, labels, outputs, input, segment):
     """Return the decided inputs, tail included, and extrinsic LLRs."""
     cdef ConvolutionalJob job
     blocks, steps, memory = len(llrs), llrs.shape[1] // outputs, len(labels).bit_length() - 2
     require(blocks > 0 and memory > 0, "blocks or memory")
     extrinsic, decisions = np.empty_like(llrs), np.empty((blocks, steps), np.uint8)
     job.blocks, job.steps, job.memory, job.outputs, job.segment = blocks, steps, memory, outputs, segment
-    job.labels = ints(labels, (2 << memory,))
+    job.input, job.labels = input, ints(labels, (2 << memory,))
     job.llrs = floats(llrs, (blocks, steps * outputs))
     job.extrinsic = floats(extrinsic, llrs.shape)
     job.decisions = octets(decisions, (blocks, steps))
@@ -44,22 +67,31 @@ def decode_convolutional(llrs, labels, outputs, segment):
     return decisions, extrinsic
 
 
-def decode_turbo(llrs, qpp, source, syndrome, iterations, max_log, extrinsic_scale, early_stop, soft):
-    """Return the decided bits, CRC verdicts, and extrinsic LLRs if `soft`."""
+def divide(bits, by_delay):
+    """Return each row of bits divided by a polynomial."""
+    quotient = np.empty_like(bits)
+    run_divide(octets(bits, bits.shape), len(bits), bits.shape[1], by_delay, octets(quotient, bits.shape))
+    return quotient
+
+
+def decode_turbo(llrs, qpp, source, syndrome, filler, options, early_stop, soft, messages):
+    """Return the decided bits, extrinsic LLRs if `soft`, CRC verdicts and iterations."""
     cdef TurboJob job
     blocks, K = len(llrs), len(qpp)
-    require(blocks > 0 and iterations > 0, "blocks or iterations")
+    require(blocks > 0 and options.iterations > 0 and 0 <= filler < K, "blocks, iterations or filler")
     decisions, passed = np.empty((blocks, K), np.uint8), np.empty(blocks, np.uint8)
     extrinsic = np.empty_like(llrs) if soft else None
     job.blocks, job.size, job.transmitted = blocks, K, len(source)
-    job.iterations, job.extrinsic_scale = iterations, extrinsic_scale
-    job.max_log, job.early_stop = max_log, early_stop
+    job.iterations, job.extrinsic_scale = options.iterations, options.extrinsic_scale
+    job.max_log, job.early_stop, job.filler = options.algorithm == "max-log", early_stop, filler
+    iterations = np.empty(blocks, np.int32)
+    job.messages, job.iterations_run = floats(messages, (blocks, K)), ints(iterations, (blocks,))
     job.qpp, job.syndrome, job.source = ints(qpp, (K,)), ints(syndrome, (K,)), ints(source, (len(source),))
     job.llrs, job.extrinsic = floats(llrs, (blocks, len(source))), floats(extrinsic, llrs.shape)
     job.decisions, job.crc_passed = octets(decisions, (blocks, K)), octets(passed, (blocks,))
     with nogil:
         run_turbo_decoder(job)
-    return decisions, passed.view(bool), extrinsic
+    return decisions, extrinsic, passed.view(bool), iterations
 
 
 def encode_turbo(bits, qpp):
@@ -68,3 +100,32 @@ def encode_turbo(bits, qpp):
     mother = np.empty((blocks, 3 * K + 12), np.uint8)
     run_turbo_encoder(octets(bits, bits.shape), ints(qpp, (K,)), blocks, K, octets(mother, mother.shape))
     return mother
+
+
+def decode_ldpc(llrs, graph, options, early_stop, soft, messages):
+    """Return the decided bits, extrinsic LLRs if `soft`, whether the checks hold, and iterations."""
+    cdef LdpcJob job
+    blocks, checks, sent, payload = len(llrs), len(graph.starts) - 1, len(graph.source), len(graph.wanted)
+    require(blocks > 0 and options.iterations > 0, "blocks or iterations")
+    decisions, satisfied = np.empty((blocks, payload), np.uint8), np.empty(blocks, np.uint8)
+    extrinsic, iterations = np.empty_like(llrs) if soft else None, np.empty(blocks, np.int32)
+    job.blocks, job.bits, job.checks, job.transmitted, job.payload = blocks, graph.bits, checks, sent, payload
+    job.iterations, job.early_stop, job.scale = options.iterations, early_stop, options.scale or 1
+    job.min_sum, job.layered = options.algorithm == "min-sum", options.schedule == "layered"
+    job.starts, job.edges = ints(graph.starts, (checks + 1,)), ints(graph.edges, (graph.starts[checks],))
+    job.source, job.wanted = ints(graph.source, (sent,)), ints(graph.wanted, (payload,))
+    job.llrs, job.extrinsic = floats(llrs, (blocks, sent)), floats(extrinsic, llrs.shape)
+    job.messages = floats(messages, (blocks, len(graph.edges)))
+    job.decisions, job.satisfied = octets(decisions, decisions.shape), octets(satisfied, (blocks,))
+    job.iterations_run = ints(iterations, (blocks,))
+    with nogil:
+        run_ldpc(job)
+    return decisions, extrinsic, satisfied.view(bool), iterations
+
+
+def add_rows(targets, starts, sources, bits):
+    """In turn, set each target row of `bits` to the sum of its source rows."""
+    count = len(targets)
+    run_sums(
+        ints(targets, (count,)), ints(starts, (count + 1,)), ints(sources, (starts[count],)),
+        count, bits.shape[1], octets(bits, bits.shape))

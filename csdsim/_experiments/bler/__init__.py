@@ -27,23 +27,37 @@ class StopSection(Section):
 class BlerJob(ReceiverJob):
     def measure(self, batch: Chunk) -> Sums:
         tx = self.link.transmit(batch, self.n0)
-        wrong_bits = np.zeros((self.link.global_iterations, len(tx.payload)), np.int64)
+        shape = self.link.global_iterations, len(tx.payload)
+        wrong_bits, passed, decoding = np.zeros(shape, np.int64), np.zeros(shape, bool), np.zeros(shape[0])
         for index, iteration in enumerate(self.link.receive(tx, self.demodulator)):
-            wrong = np.bitwise_count(np.packbits(iteration.decisions ^ tx.payload[iteration.blocks], axis=1))
+            decoded, blocks = iteration.decoded, iteration.blocks
+            wrong = np.bitwise_count(np.packbits(decoded.bits ^ tx.payload[blocks], axis=1))
             # A block that stops here keeps this decision in all later iterations.
-            wrong_bits[index:, iteration.blocks] = wrong.sum(axis=1)
-        return {
+            wrong_bits[index:, blocks] = wrong.sum(axis=1)
+            if decoded.crc_passed is not None:
+                passed[index:, blocks] = decoded.crc_passed
+            if decoded.iterations is not None:
+                decoding[index:] += decoded.iterations.sum()
+        sums = {
             "block_errors": np.count_nonzero(wrong_bits, axis=1),
             "bit_errors": wrong_bits.sum(axis=1),
             "unconverged": np.array(iteration.unconverged),
         }
+        if decoded.crc_passed is not None:
+            sums["undetected_errors"] = np.count_nonzero(wrong_bits * passed, axis=1)
+        if decoded.iterations is not None:
+            sums["decoder_iteration_sum"] = decoding
+        return sums
 
 
 def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
     errors = tally.sums["block_errors"]
     low, high = clopper_pearson(errors, tally.blocks)
     ber = tally.sums["bit_errors"] / (tally.blocks * record.payload_bits)
-    return {"bler": errors / tally.blocks, "bler_low": low, "bler_high": high, "ber": ber}
+    figures = {"bler": errors / tally.blocks, "bler_low": low, "bler_high": high, "ber": ber}
+    if "decoder_iteration_sum" in tally.sums:
+        figures["decoder_iterations"] = tally.sums["decoder_iteration_sum"] / tally.blocks
+    return figures
 
 
 class Bler(Experiment[StopSection]):

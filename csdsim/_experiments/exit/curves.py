@@ -64,7 +64,9 @@ class TrajectoryJob(ReceiverJob):
         tx = self.link.transmit(batch, self.n0)
         steps = []
         for iteration in self.link.receive(tx, self.demodulator, trace=True):
-            steps.append([measure(llrs, tx.coded) for llrs in (iteration.demodulated, iteration.decoded)])
+            steps.append(
+                [measure(llrs, tx.coded) for llrs in (iteration.demodulated, iteration.decoded.extrinsic)]
+            )
         sums = {name: np.array([[half[name] for half in step] for step in steps]) for name in steps[0][0]}
         return sums | {"unconverged": np.array(iteration.unconverged)}
 

@@ -1,0 +1,115 @@
+"""One block of any LDPC code, and the decoder's options."""
+
+from dataclasses import asdict, dataclass, fields
+from itertools import chain
+from typing import Annotated, Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Bits, Llrs
+from csdsim._checks import require_choice, require_count
+from csdsim._codes.base import Codec, CodeSection, Decoded
+from csdsim._codes.parity_encoder import make_encoder
+from csdsim._errors import KeyProblem
+from csdsim._kernels import kernels
+from csdsim._keys.section import Flag, number, one_of, whole
+from csdsim._memory import LANES, Footprint
+
+MIN_SUM_SCALE = 0.75
+
+
+@dataclass
+class LdpcOptions:
+    iterations: int
+    algorithm: str
+    scale: float | None
+    schedule: str
+    early_stop: bool
+
+    def __post_init__(self) -> None:
+        self.iterations = require_count("iterations", self.iterations, 1, 1000)
+        require_choice("algorithm", self.algorithm, ("sum-product", "min-sum"))
+        require_choice("schedule", self.schedule, ("layered", "flooding"))
+        if self.algorithm == "min-sum":
+            self.scale = MIN_SUM_SCALE if self.scale is None else float(self.scale)
+            if not 0 < self.scale <= 1:
+                raise KeyProblem("scale", f"scale must be above 0 and at most 1, not {self.scale}.")
+        elif self.scale is not None:
+            raise KeyProblem(
+                "scale", "scale is min-sum's factor. Remove it, or set the algorithm to min-sum."
+            )
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+class LdpcSection(CodeSection):
+    iterations: Annotated[int, whole(1, 1000)] = 20
+    algorithm: Annotated[str, one_of("sum-product", "min-sum", spa="sum-product")] = "sum-product"
+    scale: Annotated[float | None, number(0, 1)] = None
+    schedule: Annotated[str, one_of("layered", "flooding")] = "layered"
+    early_stop: Flag = True
+
+    @property
+    def options(self) -> LdpcOptions:
+        return LdpcOptions(*(getattr(self, field.name) for field in fields(LdpcOptions)))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """What ext/ldpc.hpp calls by the same names."""
+
+    bits: int
+    starts: Array
+    edges: Array
+    source: Array
+    wanted: Array
+
+
+class LdpcBlock(Codec):
+    def __init__(self, checks: list[list[int]], n: int, sent: Array, options: LdpcOptions) -> None:
+        """`checks` lists the columns of each row of H, and `sent` the column of each transmitted bit."""
+        self._options, self._sent, self._encoder = options, sent, make_encoder(checks, n)
+        payload = self._encoder.payload
+        checks, kept = without_idle_checks(checks, n, np.concatenate([sent, payload]))
+        renumbered = (np.cumsum(kept) - 1).astype(np.int32)
+        self._graph = graph = Graph(
+            int(kept.sum()),
+            np.cumsum([0, *map(len, checks)], dtype=np.int32),
+            renumbered[np.fromiter(chain.from_iterable(checks), int)],
+            renumbered[sent],
+            renumbered[payload],
+        )
+        self.payload_columns = payload
+        self.payload_bits, self.coded_bits, self.state_size = len(payload), len(sent), len(graph.edges)
+        self.stops_early = options.early_stop
+        self.footprint = Footprint(4 * LANES * (3 * graph.bits + len(graph.edges)), n)
+
+    def encode(self, payload: Bits) -> Bits:
+        return self._encoder(payload, self._sent)
+
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
+        stops = self.stops_early and may_stop
+        bits, extrinsic, *rest = kernels().decode_ldpc(llrs, self._graph, self._options, stops, soft, state)
+        return Decoded(bits, extrinsic if soft else llrs[:, :0], *rest)
+
+
+def without_idle_checks(checks: list[list[int]], n: int, needed: Array) -> tuple[list[list[int]], Array]:
+    """A check can say nothing while it holds a bit that is neither sent nor in any other check.
+
+    Return the other checks, and which columns are needed or in them.
+    """
+    is_needed = np.zeros(n, bool)
+    is_needed[needed] = True
+    columns = np.fromiter(chain.from_iterable(checks), int)
+    rows = np.repeat(np.arange(len(checks)), list(map(len, checks)))
+    while True:
+        degree = np.bincount(columns, minlength=n)
+        idle = rows[(degree[columns] == 1) & ~is_needed[columns]]
+        if not len(idle):
+            return [checks[row] for row in np.unique(rows).tolist()], is_needed | (degree > 0)
+        staying = ~np.isin(rows, idle)
+        rows, columns = rows[staying], columns[staying]

@@ -1,0 +1,79 @@
+"""A transport block: a CRC, then code blocks that each have a CRC of their own, sent one after another."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Bits, Llrs
+from csdsim._codes.base import Codec, Decoded
+from csdsim._codes.crc import NO_CRC, Crc
+from csdsim._memory import Footprint
+
+
+def share_out(total: int, count: int, unit: int = 1) -> list[int]:
+    """Each code block's E, in whole units. The last ones take what is left over."""
+    each, extra = divmod(total // unit, count)
+    return [unit * each] * (count - extra) + [unit * (each + 1)] * extra
+
+
+class Transport(Codec):
+    def __init__(
+        self, crc: Crc, block_crc: Crc, shapes: Sequence[tuple[Any, ...]], make: Callable[..., Codec]
+    ) -> None:
+        """`make` takes one of `shapes`, and gives a code whose payload includes the block's CRC.
+
+        Neighbours of one shape are decoded as one batch.
+        """
+        self._crc, self._block_crc = crc, block_crc
+        self._groups = [(len(list(alike)), make(*shape)) for shape, alike in groupby(shapes)]
+        self.payload_bits = (
+            sum(n * (code.payload_bits - block_crc.bits) for n, code in self._groups) - crc.bits
+        )
+        self.coded_bits = sum(n * code.coded_bits for n, code in self._groups)
+        self.state_size = sum(n * code.state_size for n, code in self._groups)
+        self.stops_early = self._groups[0][1].stops_early
+        kernel = max(code.footprint.kernel for _, code in self._groups)
+        self.footprint = Footprint(kernel, sum(n * code.footprint.block for n, code in self._groups))
+
+    def _split(self, rows: Array, width: Callable[[Codec], int]) -> Iterator[tuple[Codec, Array]]:
+        """Each group's code, with its part of every block as one row a code block."""
+        start = 0
+        for count, code in self._groups:
+            size = count * width(code)
+            yield code, np.ascontiguousarray(rows[:, start : start + size]).reshape(len(rows) * count, -1)
+            start += size
+
+    def encode(self, payload: Bits) -> Bits:
+        parts = self._split(self._crc.append(payload), lambda code: code.payload_bits - self._block_crc.bits)
+        return _joined([code.encode(self._block_crc.append(bits)) for code, bits in parts], len(payload))
+
+    def decode(
+        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+    ) -> Decoded:
+        blocks, parts = len(llrs), list(self._split(llrs, lambda code: code.coded_bits))
+        states = (
+            [] if state is None else [part for _, part in self._split(state, lambda code: code.state_size)]
+        )
+        found = [
+            code.decode(part, soft=soft, may_stop=may_stop, state=states[index] if states else None)
+            for index, (code, part) in enumerate(parts)
+        ]
+        if state is not None:
+            state[:] = _joined(states, blocks)
+        bits = _joined([each.bits[:, : each.bits.shape[1] - self._block_crc.bits] for each in found], blocks)
+        checks = [each.crc_passed for each in found]
+        if self._crc != NO_CRC:
+            checks = [self._crc.passes(bits), *(self._block_crc.passes(each.bits) for each in found)]
+        return Decoded(
+            bits[:, : self.payload_bits],
+            _joined([each.extrinsic for each in found], blocks) if soft else llrs[:, :0],
+            None if checks[0] is None else np.asarray(_joined(checks, blocks).all(axis=1)),
+            _joined([each.iterations for each in found], blocks).mean(axis=1),
+        )
+
+
+def _joined(parts: Sequence[Any], blocks: int) -> Array:
+    rows = [part.reshape(blocks, -1) for part in parts]
+    return np.asarray(rows[0] if len(rows) == 1 else np.hstack(rows))

@@ -1,0 +1,265 @@
+"""LDPC codes: any matrix, 5G NR, and the one decoder."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import oracles
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.io import savemat
+from support import Z_LIMIT, errors_at, from_hex, small, two_sample_z, vectors
+
+import csdsim
+from csdsim import InputError, LdpcCode, NrLdpcCode
+from csdsim._codes import nr
+from csdsim._codes.ldpc import read_matrix
+from csdsim._codes.ldpc_block import LdpcOptions
+from csdsim._config.setup import load_setup
+
+ALIST = "6 3\n2 3\n1 1 2 2 1 1\n2 3 3\n1 0\n2 0\n1 3\n2 3\n2 0\n3 0\n1 3 0\n2 4 5\n3 4 6\n"
+SMALL_H = np.array([[1, 0, 1, 0, 0, 0], [0, 1, 0, 1, 1, 0], [0, 0, 1, 1, 0, 1]])
+
+
+def as_sparse(H):
+    rows = np.repeat(np.arange(len(H.rows)), list(map(len, H.rows)))
+    return sparse.csr_array(
+        (np.ones(len(rows), int), (rows, np.concatenate(H.rows))), shape=(len(H.rows), H.n)
+    )
+
+
+def test_nr_transport_vectors():
+    for case in vectors("nr_transport.json")["cases"]:
+        payload = from_hex(case["payload_hex"], case["A"])
+        keys = {"target_rate": case["target_rate"], "layers": case["layers"], "bits_per_symbol": case["Qm"]}
+        for sent in case["transmissions"]:
+            code, expected = (
+                NrLdpcCode(case["A"], case["G"], rv=sent["rv"], **keys),
+                from_hex(sent["bits_hex"], case["G"]),
+            )
+            assert np.array_equal(code.encode(payload), expected), case["name"]
+            if sent["rv"] == 0:
+                decoded = code.decode(6 - 12.0 * expected)
+                assert decoded.crc_passed and np.array_equal(decoded.bits, payload)
+                # A bit hears nothing from a check whose punctured bits are not yet known.
+                told = decoded.extrinsic * (1 - 2.0 * expected)
+                assert told.min() > -1e-4 and np.median(told) > 1
+
+
+def test_every_lifting_size():
+    cases = vectors("nr_transport.json")["every_lifting_size"]["values"]
+    for case in cases:
+        graph, Z = case["bg"], case["Zc"]
+        K, N = (22 * Z, 66 * Z) if graph == 1 else (10 * Z, 50 * Z)
+        message = from_hex(hashlib.shake_128(f"bg{graph}z{Z}".encode()).hexdigest(K // 8 + 1), K)
+        options = LdpcOptions(1, "sum-product", None, "layered", True)
+        code = nr.code_block(nr.Chain(K, N, "none", 0, graph, 1, 1), K, Z, N, options)
+        assert hashlib.sha256(np.packbits(code.encode(message[None]))).hexdigest() == case["sha256_d"]
+    assert len(cases) == 102
+
+
+def test_nr_skips_idle_checks_and_names_the_nearest_sizes():
+    high, low = (
+        load_setup(
+            small(code={"type": "nr-ldpc", "payload_bits": 1000, "coded_bits": n, "base_graph": 2}), "run"
+        ).link.code
+        for n in (1500, 5000)
+    )
+    assert high.state_size < 0.4 * low.state_size
+    with pytest.raises(InputError, match="8424 or 8426"):
+        NrLdpcCode(8425, 12_000)
+    with pytest.raises(InputError, match="multiple of 6"):
+        NrLdpcCode(100, 200, bits_per_symbol=6)
+
+
+def test_published_matrices(rng):
+    for row in vectors("ldpc/index.csv"):
+        path = vectors(f"ldpc/{row['file']}")
+        code, checks = LdpcCode(path), read_matrix(path, None)
+        H, n, k = as_sparse(checks), int(row["n"]), int(row["k"])
+        assert (H.shape, H.nnz) == ((int(row["m"]), n), int(row["ones"]))
+        assert (code.payload_bits, code.coded_bits) == (n - int(row["rank"]), n - int(row["punctured"]))
+        assert np.array_equal(code.payload_columns, np.arange(k)) or row["last_columns_invertible"] == "0"
+        payload = rng.integers(0, 2, (9, k))
+        words = LdpcCode(H).encode(payload)
+        assert not (H @ words.T % 2).any() and np.array_equal(words[:, code.payload_columns], payload)
+        sent = words if checks.punctured is None else words[:, ~checks.punctured]
+        assert np.array_equal(code.encode(payload), sent)
+        assert np.array_equal(code.decode(8 - 16.0 * sent).bits, payload)
+
+
+@given(st.integers(1, 12), st.integers(2, 10), st.integers(0, 10**6))
+def test_any_small_matrix_gives_exactly_its_null_space(m, n, seed):
+    H = (np.random.default_rng(seed).random((m, n)) < 0.35).astype(int)
+    null_space = [tuple(word) for word in oracles.all_words(n) if not (H @ word % 2).any()]
+    if len(null_space) == 1:
+        with pytest.raises(InputError, match="transposed"):
+            LdpcCode(H)
+        return
+    code = LdpcCode(H)
+    assert sorted(map(tuple, code.encode(oracles.all_words(code.payload_bits)))) == null_space
+
+
+def test_a_staircase_code_of_64800_bits(rng):
+    m, weights = 32_400, np.repeat([8, 3], [12_960, 19_440])
+    columns = np.repeat(np.arange(m), weights)
+    left = sparse.coo_array((np.ones(len(columns)), (rng.permutation(len(columns)) % m, columns)))
+    H = sparse.hstack([left, sparse.eye(m) + sparse.eye(m, k=-1)]).tocsr().astype(bool).astype(int)
+    code, payload = LdpcCode(H, iterations=50), rng.integers(0, 2, (4, m))
+    words = code.encode(payload)
+    assert not (H @ words.T % 2).any()
+    assert (
+        code.decode(2 / 0.7**2 * (1 - 2.0 * words + 0.7 * rng.standard_normal(words.shape))).bits != payload
+    ).mean() < 1e-4
+
+
+def tree(rng):
+    """Each new check shares one bit with those before it."""
+    H, n = np.zeros((5, 14), int), 1
+    for row, fresh in zip(H, (3, 2, 4, 1, 3), strict=True):
+        row[[rng.integers(n), *range(n, n + fresh)]], n = 1, n + fresh
+    return H[rng.permutation(5)]
+
+
+@pytest.mark.parametrize("schedule", ["layered", "flooding"])
+@pytest.mark.parametrize("spread", [0.3, 2, 5])
+@pytest.mark.parametrize("algorithm", ["sum-product", "min-sum"])
+def test_without_cycles_decoding_is_exact(every_instruction_set, rng, schedule, spread, algorithm):
+    """Sum-product is then MAP, and unscaled min-sum is max-log MAP."""
+    scale = 1 if algorithm == "min-sum" else None
+    code = LdpcCode(
+        tree(rng), schedule=schedule, algorithm=algorithm, scale=scale, early_stop=False, iterations=6
+    )
+    words, llrs = code.encode(oracles.all_words(9)), spread * rng.standard_normal((19, 14))
+    for row, found in zip(llrs, code.decode(llrs).extrinsic, strict=True):
+        metric = -(words @ row)
+        exact = (
+            [metric[bit == 0].max() - metric[bit == 1].max() for bit in words.T]
+            if scale
+            else oracles.bit_llrs(words, metric)
+        )
+        np.testing.assert_allclose(found, exact - row, atol=2e-4)
+
+
+def test_early_stop_ends_each_block_where_its_checks_first_hold(every_instruction_set, rng):
+    code = NrLdpcCode(200, 400, crc="none")
+    llrs = (
+        2
+        / 0.8**2
+        * (1 - 2.0 * code.encode(rng.integers(0, 2, (40, 200))) + 0.8 * rng.standard_normal((40, 400)))
+    )
+    stopped = code.decode(llrs)
+    assert len(set(stopped.iterations)) > 4
+    for block, count in enumerate(stopped.iterations.astype(int)):
+        fixed, fewer = (
+            NrLdpcCode(200, 400, crc="none", iterations=n, early_stop=False).decode(llrs[block])
+            for n in (count, count - 1)
+        )
+        assert np.array_equal(fixed.extrinsic, stopped.extrinsic[block]) and not fewer.crc_passed
+
+
+@pytest.mark.parametrize("algorithm", ["sum-product", "min-sum"])
+def test_saturated_llrs_and_the_heaviest_row_stay_finite(every_instruction_set, rng, algorithm):
+    for code in (
+        NrLdpcCode(300, 2000, algorithm=algorithm, iterations=1000),
+        LdpcCode(np.ones((1, 1024)), algorithm=algorithm),
+    ):
+        llrs = rng.choice([-1, 1], (4, code.coded_bits)) * np.array([[0], [0.01], [3], [np.inf]])
+        assert np.isfinite(code.decode(llrs).extrinsic).all()
+
+
+def test_undetected_errors_of_one_parity_check():
+    link = {
+        "channel": "awgn",
+        "modulation": "bpsk",
+        "code": {"type": "ldpc", "matrix": [[1, 1]]},
+        "interleaver": "none",
+    }
+    found = errors_at(link, "map", -3, 2000)
+    assert (
+        found["undetected_errors"][0] == found["block_errors"][0] > 0 and found["decoder_iterations"][-1] == 1
+    )
+
+
+def test_every_form_of_a_matrix_is_the_same_code():
+    Path("a.alist").write_text(ALIST)
+    Path("a.txt").write_text("# a comment\r\n" + ALIST.replace(" 0", "").replace("\n", " \r\n\r\n"), "utf-16")
+    Path("a.qc").write_text("6 3 1\n" + "\n".join(" ".join(map(str, row)) for row in SMALL_H - 1))
+    np.savetxt("a.csv", SMALL_H, "%d", ",")
+    sparse.save_npz("a.npz", sparse.coo_array(SMALL_H))
+    savemat("a.mat", {"H": sparse.csc_array(SMALL_H.astype(bool))})
+    forms = [*map(str, Path().iterdir()), SMALL_H, sparse.csr_matrix(SMALL_H)]
+    found = [load_setup(small(code={"type": "ldpc", "matrix": form}), "run").identity for form in forms]
+    assert len(found) == 8 and all(identity == found[0] for identity in found)
+    result = csdsim.run(small(code={"type": "ldpc", "matrix": "a.alist"}, stop={"max_blocks": 8}), workers=1)
+    Path("a.alist").write_text(
+        ALIST.replace("\n2 0\n1 3\n", "\n2 0\n1 2\n")
+        .replace("2 3 3", "2 4 2")
+        .replace("2 4 5\n3", "2 3 4 5\n")
+    )
+    with pytest.raises(InputError, match="sha256: the matrix gives"):
+        csdsim.run(result.config)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.alist", ALIST[:-6], "line 12: the file ends before the list for row 3"),
+        ("a.alist", ALIST.replace("1 3\n", "1 x\n"), "line 7: 'x' is not"),
+        ("a.alist", ALIST.replace("1 3\n", "1\n"), "line 7: column 3 has weight 2"),
+        ("a.alist", ALIST.replace("1 3\n", "1 1\n"), "line 7: column 3 has weight 2"),
+        ("a.alist", ALIST.replace("1 3\n", "1 4\n"), "line 7: column 3 lists an entry outside"),
+        ("a.alist", ALIST.replace("2 4 5", "2 4 6"), "line 12: row 2 and column 5 disagree"),
+        ("a.alist", ALIST + "1 2\n", "line 14: there is more"),
+        ("a.alist", "999999999 3\n", "may have 1 to"),
+        ("a.qc", "2 1 4\n0 4\n", "line 2: a shift must be"),
+        ("a.qc", "2 1 4\n0\n", "line 2: row 1 of the shifts should be 2"),
+        ("a.qc", "2 1 4\n0 1\n2 3\n", "line 3: after the 1 rows"),
+        ("a.csv", "1,0,-1,2\n", "only 0s and 1s"),
+    ],
+)
+def test_a_damaged_file_gets_its_line_and_cause(name, text, message):
+    Path(name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        LdpcCode(name)
+
+
+def published_link(row):
+    code = {
+        "iterations": row["iterations"],
+        "early_stop": row["syndrome_stop"] == "on",
+        "scale": row["factor"] or None,
+    }
+    code["schedule"] = "flooding" if row["schedule"] == "flooding" else "layered"
+    if "min-sum" in row["decoder"]:
+        code |= {"algorithm": "min-sum", "scale": row["factor"] or 1}
+    if row["source"] == "Sionna":
+        code |= {"type": "nr-ldpc", "payload_bits": row["k"], "coded_bits": row["n"], "crc": "none"}
+        code["bits_per_symbol"] = 1 if row["bit_interleaver"] == "none" else None
+    else:
+        code |= {"type": "ldpc", "matrix": str(vectors(f"ldpc/{row['matrix']}"))}
+    link = {"channel": "awgn", "modulation": row["modulation"], "code": code, "interleaver": "none"}
+    return link | {"receiver": {"global_iterations": 1}}
+
+
+@pytest.mark.validate
+def test_published_curves():
+    curves = {}
+    for index, row in enumerate(vectors("curves.csv")):
+        if 0.01 < float(row["fer"]) < 0.9:
+            rate = oracles.BITS[row["modulation"].lower()] * int(row["k"]) / int(row["n"])
+            blocks = min(int(300 / float(row["fer"])), 2 * int(row["frames"]), 8_000_000 // int(row["n"]))
+            found = errors_at(
+                published_link(row), "map", float(row["ebn0_db"]) + 10 * np.log10(rate), blocks, index
+            )
+            z = two_sample_z(found["block_errors"][0], blocks, int(row["frame_errors"]), int(row["frames"]))
+            curves.setdefault(row["curve"], []).append(z)
+    for name, z in curves.items():
+        print(f"\n{name}: z = {np.round(z, 1)}", end="")
+    z = np.concatenate(list(curves.values()))
+    print(
+        f"\n{len(curves)} curves, {len(z)} points: mean z {z.mean():+.2f}, rms {np.sqrt(np.mean(z**2)):.2f}"
+    )
+    assert abs(z).max() < Z_LIMIT
