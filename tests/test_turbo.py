@@ -157,7 +157,7 @@ def test_any_payload_decodes(rng, payload, coded):
     "code",
     [
         {"type": "turbo", "payload_bits": 104, "coded_bits": 200},
-        {"type": "turbo", "payload_bits": 6200, "coded_bits": 13_000, "algorithm": "max-log"},
+        {"type": "turbo", "payload_bits": 6200, "coded_bits": 11_000, "algorithm": "max-log"},
         {"type": "nr-ldpc", "payload_bits": 104, "coded_bits": 200},
         {"type": "nr-ldpc", "payload_bits": 104, "coded_bits": 200, "schedule": "flooding"},
     ],
