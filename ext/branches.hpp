@@ -23,7 +23,10 @@ protected:
 
     Index power(Index digits) const { return Index(1) << (job_.bits * digits); }
     Index depth(Index row) const { return smaller<Index>(row, job_.memory); }
-    Index table(Index k) const { return table_start_[smaller(k, job_.rows - 1)]; }
+    Index table(Index k) const {
+        if (job_.period == 1 || k < job_.rows) return table_start_[smaller(k, job_.rows - 1)];
+        return table_start_[job_.rows - job_.period + (k - job_.rows) % job_.period];
+    }
     double re(int x) const { return job_.points[2 * x]; }
     double im(int x) const { return job_.points[2 * x + 1]; }
 

@@ -34,4 +34,18 @@ void invert_hermitian(const double* matrices, double* inverses, Index count, Ind
     }
 }
 
+void multiply(const double* a, const double* b, double* product, Index count, Index rows, Index inner, Index columns) {
+    typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const Pair *left = reinterpret_cast<const Pair*>(a), *right = reinterpret_cast<const Pair*>(b);
+    Pair* out = reinterpret_cast<Pair*>(product);
+    for (Index item = 0; item < count; ++item, right += inner * columns)
+        for (Index i = 0; i < rows; ++i, left += inner)
+            for (Index j = 0; j < columns; ++j) {
+                Pair by_re = {}, by_im = {};
+                for (Index k = 0; k < inner; ++k)
+                    by_re += left[k][0] * right[k * columns + j], by_im += left[k][1] * right[k * columns + j];
+                *out++ = Pair{by_re[0] - by_im[1], by_re[1] + by_im[0]};
+            }
+}
+
 }  // namespace csdsim

@@ -11,4 +11,7 @@ void is_positive(const double* matrices, uint8_t* positive, Index count, Index s
 // The inverses of Hermitian positive definite matrices.
 void invert_hermitian(const double* matrices, double* inverses, Index count, Index size);
 
+// [count][rows][inner] times [count][inner][columns].
+void multiply(const double* a, const double* b, double* product, Index count, Index rows, Index inner, Index columns);
+
 }  // namespace csdsim

@@ -9,7 +9,8 @@ namespace csdsim {
 struct UngerboeckJob {
     Index blocks, symbols;
     Index span;  // symbols in one trellis run: a MIMO vector, or a whole ISI block
-    Index rows;  // rows of G given. Position k of a run uses row min(k, rows - 1)
+    Index rows;  // rows of G given. Later positions of a run use the last `period` rows in turn
+    Index period;
     int memory;
     int bits;              // per trellis symbol
     int rails;             // 2 runs Re z and Im z through one real trellis; their bits alternate

@@ -14,7 +14,7 @@ def method_3(problem: Problem) -> Design:
     SNR: what xhat knows, what it does not, and the noise.
     """
     J, P, I, memory = problem.J, problem.P, problem.I, problem.memory
-    What = _wiener_isi(problem) if isinstance(J, Spectra) else _wiener_matrix(problem)
+    What = {Matrices: _wiener_matrix, Spectra: _wiener_isi}.get(type(J), _wiener_no_memory)(problem)
     gain = What @ J
     kept = gain.band(memory)
     known, unknown = I - kept, I - gain
@@ -50,3 +50,12 @@ def _wiener_isi(problem: Problem) -> Algebra:
     T = Spectra(S * J).taps(lags(2 * nu + 1))
     c = invert_hermitian(np.eye(2 * nu + 1) + alpha[:, :, None] * T)[:, :, nu]
     return Spectra(S) @ Spectra.from_taps(c, np.arange(-nu, nu + 1), J.shape[1])
+
+
+def _wiener_no_memory(problem: Problem) -> Algebra:
+    """At memory 0 the rows above are those of X = inv(I + J (I - P)), each over 1 + p (X J)[k, k]."""
+    J, p = problem.J, problem.P.rows(0)[:, :, 0].real
+    root = np.sqrt(np.maximum(1 - p, 1e-16))
+    D = J.diagonal(root)
+    X = J.diagonal(1 / root) @ (problem.I + D @ J @ D).inv() @ D
+    return J.diagonal(1 / (1 + p * (X @ J).rows(0)[:, :, 0].real)) @ X

@@ -23,6 +23,18 @@ def invert_hermitian(matrices: Array) -> Array:
     return inverses.reshape(matrices.shape)
 
 
+def multiply(a: Array, b: Array) -> Array:
+    """a @ b. NumPy calls BLAS once for each pair, which for small matrices takes longer than the sums."""
+    if max(a.shape[-2:]) > 6 or a.dtype != complex:
+        return np.asarray(a @ b)
+    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+    left, right = (
+        np.ascontiguousarray(np.broadcast_to(x, batch + x.shape[-2:]), complex).reshape(-1, *x.shape[-2:])
+        for x in (a, b)
+    )
+    return np.asarray(kernels().multiply(left, right).reshape(*batch, a.shape[-2], b.shape[-1]))
+
+
 def lags(size: int) -> Array:
     """Row less column, for each entry of a square matrix."""
     return np.subtract.outer(np.arange(size), np.arange(size))
@@ -40,7 +52,7 @@ class Operator(ABC):
     """A batch of linear operators, with +, -, @, .H and multiplication by a number."""
 
     values: Array
-    """(batch, K, K) matrices for MIMO, or (batch, grid) frequency responses for ISI."""
+    """(batch, K, K) matrices for MIMO, (batch, grid) responses for ISI, or (batch, grid, K, K) for both."""
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
 
@@ -131,7 +143,7 @@ class Algebra(Operator):
 
 class Matrices(Algebra):
     def __matmul__(self, other: Self) -> Self:
-        return type(self)(self.values @ other.values)
+        return type(self)(multiply(self.values, other.values))
 
     @property
     def H(self) -> Self:

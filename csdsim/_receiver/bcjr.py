@@ -33,6 +33,8 @@ class Bcjr:
     toeplitz: bool
     real_metric: bool
     """G is real, so a square QAM splits into two smaller real trellises."""
+    streams: int = 1
+    """The rows of a Toeplitz G repeat with this period."""
 
     @property
     def rails(self) -> int:
@@ -62,22 +64,22 @@ class Bcjr:
     @property
     def working_bytes(self) -> int:
         steps = self.span - self.depth
-        return trellis_bytes(len(self.points), self.depth, steps, 1 if self.toeplitz else steps)
+        return trellis_bytes(len(self.points), self.depth, steps, self.streams if self.toeplitz else steps)
 
     def __call__(self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False) -> Detection:
         """z is (blocks, symbols). G is (blocks or 1, streams, memory + 1), holding G[k, k - d].
 
-        BPSK is designed on the real model, J = 2 Re(H'H) / N0, whose metric is half of the above.
+        A real constellation is designed on the real model, J = 2 Re(H'H) / N0, which halves the metric.
         """
         real, depth = self.modulation.is_real, self.depth
         z = np.ascontiguousarray(z.real if real else z, float if real else complex)
-        if depth == 0 and self.modulation.bits <= 2 and not posteriors:
+        if depth == 0 and self.modulation.antipodal and not posteriors:
             return self._antipodal(z)
         if real:
             z = z * 0.5
-        rows = depth + 1 if self.toeplitz else self.span
+        rows = min(depth + self.streams, self.span) if self.toeplitz else self.span
         band = np.empty((len(z), rows, depth + 1), complex)
-        band[:] = G[:, :, : depth + 1] * (0.5 if real else 1)
+        band[:] = G[:, np.arange(rows) % G.shape[1], : depth + 1] * (0.5 if real else 1)
         extrinsic, means, moments = kernels().demodulate(
             z,
             band,
@@ -87,6 +89,7 @@ class Bcjr:
             self.span,
             segment_steps(len(self.points), depth, self.span - depth),
             posteriors,
+            self.streams,
         )
         return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
 
@@ -101,12 +104,13 @@ class Bcjr:
         """From the kernel's sums of E[x_k conj(x_(k-d))] for each row of G."""
         blocks, span = len(means), self.span
         if self.toeplitz:
-            covariance = np.zeros((blocks, 1, self.memory + 1), complex)
-            for d in range(self.depth + 1):
-                covariance[:, 0, d] = moments[:, :, d].sum(axis=1) - np.vecdot(
-                    means[:, : span - d], means[:, d:]
-                )
-            covariance /= span
+            K = self.streams
+            covariance = np.zeros((blocks, K, self.memory + 1), complex)
+            for stream, d in np.ndindex(K, self.depth + 1):
+                first = d + (stream - d) % K
+                of_means = np.vecdot(means[:, first - d : span - d : K], means[:, first::K])
+                covariance[:, stream, d] = moments[:, stream::K, d].sum(axis=1) - of_means
+            covariance /= span // K
         else:
             mu = means.reshape(blocks, -1, span)
             covariance = (moments - Matrices(mu.mT @ mu.conj()).rows(self.memory)) / mu.shape[1]

@@ -1,6 +1,6 @@
 cdef extern from "ungerboeck.hpp" namespace "csdsim" nogil:
     cdef struct UngerboeckJob:
-        Py_ssize_t blocks, symbols, span, rows, segment
+        Py_ssize_t blocks, symbols, span, rows, period, segment
         int memory, bits, rails, parts
         const double* points
         const double* z
@@ -28,7 +28,7 @@ cdef extern from "local_ep.hpp" namespace "csdsim" nogil:
     void run_local_ep "csdsim::propagate_locally"(const LocalEpJob&) except +
 
 
-def demodulate(z, band, priors, points, rails, span, segment, posteriors):
+def demodulate(z, band, priors, points, rails, span, segment, posteriors, period):
     """Return extrinsic LLRs, and with `posteriors` the means and second moments."""
     cdef UngerboeckJob job
     (blocks, symbols), (_, rows, width), bits = z.shape, band.shape, len(points).bit_length() - 1
@@ -39,7 +39,8 @@ def demodulate(z, band, priors, points, rails, span, segment, posteriors):
     moments = np.zeros_like(band) if posteriors else None
     job.blocks, job.symbols, job.parts = blocks, symbols, z.itemsize // 8
     job.rows, job.memory, job.bits = rows, width - 1, bits
-    job.rails, job.span, job.segment = rails, span, segment
+    require(rows == span or 0 < period <= rows - width + 1, "period")
+    job.rails, job.span, job.segment, job.period = rails, span, segment, period
     job.z, job.band = samples(z, z.shape), complexes(band, (blocks, rows, width))
     job.points = complexes(points, (1 << bits,))
     job.priors, job.extrinsic = floats(priors, extrinsic.shape), floats(extrinsic, extrinsic.shape)

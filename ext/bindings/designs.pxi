@@ -1,6 +1,8 @@
 cdef extern from "matrices.hpp" namespace "csdsim" nogil:
     void run_inverse "csdsim::invert_hermitian"(const double*, double*, Py_ssize_t, Py_ssize_t) except +
     void run_is_positive "csdsim::is_positive"(const double*, uint8_t*, Py_ssize_t, Py_ssize_t) except +
+    void run_multiply "csdsim::multiply"(
+        const double*, const double*, double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t)
 
 cdef extern from "matrix_design.hpp" namespace "csdsim" nogil:
     cdef struct DesignJob:
@@ -32,6 +34,16 @@ def invert_hermitian(matrices):
     inverses = np.empty_like(matrices)
     run_inverse(complexes(matrices, (count, size, size)), complexes(inverses, matrices.shape), count, size)
     return inverses
+
+
+def multiply(a, b):
+    """Return the products of two batches of matrices."""
+    (count, rows, inner), columns = a.shape, b.shape[2]
+    product = np.empty((count, rows, columns), complex)
+    run_multiply(
+        complexes(a, a.shape), complexes(b, (count, inner, columns)), complexes(product, product.shape),
+        count, rows, inner, columns)
+    return product
 
 
 def is_positive(matrices):

@@ -1,0 +1,76 @@
+"""Block Toeplitz operators, for several transmit antennas on a channel with memory."""
+
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from csdsim._arrays import Array
+from csdsim._design.operators import Algebra, Matrices, invert_hermitian, multiply
+
+
+class MatrixSpectra(Algebra):
+    """values is (batch, grid, K, K), the Fourier series of the blocks a[m].
+
+    A[t K + i, (t - m) K + j] = a[m][i, j].
+    Bands are counted in symbols, so entry [i, j] of block m lies on diagonal m K + i - j.
+    """
+
+    def __matmul__(self, other: Self) -> Self:
+        return type(self)(multiply(self.values, other.values))
+
+    @property
+    def H(self) -> Self:
+        return type(self)(self.values.conj().mT)
+
+    def inv(self) -> Self:
+        return type(self)(invert_hermitian(self.values))
+
+    def band(self, width: int) -> Self:
+        K, m = self.streams, np.rint(fft.fftfreq(self.grid) * self.grid)
+        lag = m[:, None, None] * K + np.subtract.outer(np.arange(K), np.arange(K))
+        return type(self)(fft.fft(fft.ifft(self.values, axis=1) * (abs(lag) <= width), axis=1))
+
+    @property
+    def grid(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def streams(self) -> int:
+        return int(self.values.shape[-1])
+
+    def diagonal(self, entries: Array) -> Self:
+        blocks = (entries[:, :, None] * np.eye(self.streams, dtype=complex))[:, None]
+        return type(self)(np.broadcast_to(blocks, (len(entries), *self.values.shape[1:])))
+
+    def _places(self, rows: Array, columns: Array) -> tuple[slice, Array, Array, Array]:
+        """Where the blocks hold the entries of A in these rows and columns."""
+        K = self.streams
+        return slice(None), (rows // K - columns // K) % self.grid, rows % K, columns % K
+
+    def _last(self, memory: int) -> Array:
+        """(K, memory + 1): the symbols up to each one of the first block."""
+        return np.arange(self.streams)[:, None] + np.arange(-memory, 1)
+
+    def rows(self, memory: int) -> Array:
+        last = self._last(memory)
+        return np.asarray(fft.ifft(self.values, axis=1)[self._places(last[:, -1:], last[:, ::-1])])
+
+    def windows(self, memory: int) -> Array:
+        last = self._last(memory)
+        return np.asarray(fft.ifft(self.values, axis=1)[self._places(last[:, :, None], last[:, None, :])])
+
+    def from_rows(self, rows: Array) -> Self:
+        last, blocks = self._last(rows.shape[-1] - 1), np.zeros((len(rows), *self.values.shape[1:]), complex)
+        blocks[self._places(last[:, -1:], last)] = rows
+        return type(self)(fft.fft(blocks, axis=1, overwrite_x=True))
+
+    def trace(self) -> Array:
+        return np.asarray(np.trace(self.values, axis1=2, axis2=3).real.mean(axis=1))
+
+    def eigenvalues(self) -> Array:
+        return np.linalg.eigvalsh(self.values).reshape(len(self.values), -1)
+
+    def is_positive(self) -> Array:
+        each = Matrices(self.values.reshape(-1, self.streams, self.streams)).is_positive()
+        return np.asarray(each.reshape(len(self.values), -1).all(axis=1))
