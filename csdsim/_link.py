@@ -14,6 +14,7 @@ from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
 from csdsim._random import Chunk, Stream
 from csdsim._receiver.base import Demodulator, Received
+from csdsim._receiver.knowledge import pilots_for
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class Iteration:
     """Its extrinsic LLRs may be empty after the last iteration, unless tracing."""
     unconverged: int
     """Designs so far whose search did not converge."""
+    estimate: Array | None
+    """Of the channel, if the receiver is not told it."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Link:
     interleaved: bool = True
     keeps_state: bool = False
     """Whether the decoder starts each global iteration where it left off."""
+    pilots: int = 0
+    """Channel uses for each draw of the channel."""
 
     @property
     def bits_per_use(self) -> int:
@@ -61,6 +66,11 @@ class Link:
     @property
     def samples(self) -> int:
         return math.prod(self._noise_shape)
+
+    @property
+    def pilot_samples(self) -> int:
+        burst = math.prod(self.channel.structure.output_shape(self.pilots * self.channel.streams))
+        return burst * self.channel.draws(self.symbols) if self.pilots else 0
 
     @property
     def _noise_shape(self) -> tuple[int, ...]:
@@ -76,13 +86,18 @@ class Link:
     @property
     def footprint(self) -> Footprint:
         """Of all but the demodulator: the bits, the interleaver, four sets of LLRs, and the samples."""
+        structure = self.channel.structure
+        drawn = 64 * structure.rx * (structure.full_memory + 1) * self.channel.draws(self.symbols)
         state = 12 * self.code.state_size * self.keeps_state
-        return self.code.footprint + Footprint(block=28 * self.code.coded_bits + 24 * self.samples + state)
+        return self.code.footprint + Footprint(
+            block=28 * self.code.coded_bits + 24 * (self.samples + self.pilot_samples) + state + drawn
+        )
 
     @property
     def payload_bits_per_use(self) -> float:
-        """Neither padding nor an ISI block's tail is counted."""
-        return self.bits_per_use * self.code.payload_bits / self.code.coded_bits
+        """Pilots are counted, but neither padding nor an ISI block's tail."""
+        pilot_bits = self.bits_per_use * self.pilots * self.channel.draws(self.symbols)
+        return self.bits_per_use * self.code.payload_bits / (self.code.coded_bits + pilot_bits)
 
     def encode(self, chunk: Chunk) -> tuple[Bits, Bits, Bits]:
         """Random payloads, their codewords, and padding."""
@@ -103,15 +118,28 @@ class Link:
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)
         kernels().gather(coded, order, np.arange(len(coded)), sent)
         sent[:, coded.shape[1] :] = padding
-        H = chunk.coefficients(self.channel, self.chunk_blocks)
+        draws = self.channel.draws(self.symbols)
+        H = chunk.coefficients(self.channel, self.chunk_blocks, draws)
+        pilots = self._send_pilots(chunk, H, n0) if self.pilots else None
+        if self.channel.coherence:
+            H = H.reshape(-1, draws, *H.shape[1:])
+            pilots = None if pilots is None else pilots.reshape(-1, draws, *pilots.shape[1:])
         # No receiver of a real signal looks at the noise's imaginary part.
         real = self.modulation.is_real and self.channel.law.is_real
         noise = chunk.normals(Stream.NOISE, self.samples * (1 if real else 2), math.sqrt(n0 / 2))
         y = noise.view(float if real else complex).reshape(-1, *self._noise_shape)
         before, after = self.channel.zero_taps
         y = np.ascontiguousarray(y[..., before : y.shape[-1] - after])
-        self.channel.structure.add_signal(H, self.modulation.modulate(sent), y)
-        return Transmission(payload, coded, order, sent, Received(y, H, n0))
+        self.channel.add_signal(H, self.modulation.modulate(sent), y)
+        return Transmission(payload, coded, order, sent, Received(y, H, n0, sent, pilots))
+
+    def _send_pilots(self, chunk: Chunk, H: Array, n0: float) -> Array:
+        """A burst of their own for each draw, which on an ISI channel is fully convolved as a block is."""
+        structure, sent = self.channel.structure, pilots_for(self.channel, self.pilots)
+        noise = chunk.normals(Stream.PILOT_NOISE, 2 * self.pilot_samples, math.sqrt(n0 / 2))
+        y = noise.view(complex).reshape(-1, *structure.output_shape(len(sent)))
+        structure.add_signal(H, np.tile(sent, (len(y), 1)), y)
+        return y
 
     def receive(
         self, tx: Transmission, demodulator: Demodulator, *, trace: bool = False
@@ -127,7 +155,7 @@ class Link:
             decoded = self.code.decode(
                 demodulated, soft=trace or remaining > 0, may_stop=not trace, state=state
             )
-            yield Iteration(blocks, demodulated, decoded, reception.unconverged)
+            yield Iteration(blocks, demodulated, decoded, reception.unconverged, reception.estimate)
             if not remaining:
                 return
             returned = decoded.extrinsic

@@ -12,9 +12,11 @@ from csdsim._kernels import kernels
 @dataclass(frozen=True, eq=False)
 class Modulation:
     points: Array
-    """(2^bits,) by label, the first bit most significant. Real for BPSK."""
+    """(2^bits,) by label, the first bit most significant. Real for BPSK and PAM."""
     rail: Array | None = None
     """The levels of each axis of a square QAM, whose bits go to the two axes in turn."""
+    antipodal: bool = False
+    """Each bit is the sign of one axis."""
 
     @property
     def bits(self) -> int:
@@ -35,11 +37,11 @@ class Modulation:
         tanh(LLR / 2).
         """
         signs = np.tanh(llrs * np.float32(0.5)).reshape(len(llrs), -1, self.bits)
-        if len(self.points) <= 4:
+        if self.antipodal:
             mean = (signs * np.float64(self.points[0].real)).view(self.points.dtype)[:, :, 0]
             return mean, 1 - (mean * mean.conj()).real
         real, imaginary, energy = (_expectation(terms, signs.astype(float)) for terms in self._expansions)
-        return real + 1j * imaginary, energy - real**2 - imaginary**2
+        return real if self.is_real else real + 1j * imaginary, energy - real**2 - imaginary**2
 
     @cached_property
     def _expansions(self) -> list[list[tuple[float, Array]]]:
@@ -78,7 +80,15 @@ def _square_qam(bits: int) -> Modulation:
         return np.asarray(level / np.sqrt(2 * (2**bits - 1) / 3))
 
     labels = _label_bits(bits)
-    return Modulation(levels(labels[:, 0::2]) + 1j * levels(labels[:, 1::2]), levels(_label_bits(bits // 2)))
+    return Modulation(
+        levels(labels[:, 0::2]) + 1j * levels(labels[:, 1::2]), levels(_label_bits(bits // 2)), bits == 2
+    )
+
+
+def _pam(bits: int) -> Modulation:
+    rail = _square_qam(2 * bits).rail
+    assert rail is not None
+    return Modulation(rail * np.sqrt(2))
 
 
 def _psk8() -> Modulation:
@@ -89,9 +99,12 @@ def _psk8() -> Modulation:
 
 
 MODULATIONS = {
-    "bpsk": Modulation(np.array([1.0, -1.0])),
+    "bpsk": Modulation(np.array([1.0, -1.0]), antipodal=True),
     "qpsk": _square_qam(2),
     "8psk": _psk8(),
     "16qam": _square_qam(4),
     "64qam": _square_qam(6),
+    "256qam": _square_qam(8),
+    "pam4": _pam(2),
+    "pam8": _pam(3),
 }

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     CHANNEL = 2
     NOISE = 3
     PRIORS = 4
+    PILOT_NOISE = 5
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Chunk:
         generator.random_raw(self.start * width, output=False)
         return generator.random_raw((self.stop - self.start, width))
 
-    def coefficients(self, channel: Channel, chunk_blocks: int) -> Array:
-        """H for each block, or a batch of one if it is fixed."""
-        draws = channel.law.draw(self.rng(Stream.CHANNEL), self.number * chunk_blocks, self.stop)
-        return select(draws, np.arange(self.start, self.stop))
+    def coefficients(self, channel: Channel, chunk_blocks: int, each: int = 1) -> Array:
+        """`each` draws of H for every block, on the first axis; or a batch of one if H is fixed."""
+        draws = channel.law.draw(
+            self.rng(Stream.CHANNEL), self.number * chunk_blocks * each, self.stop * each
+        )
+        return select(draws, np.arange(self.start * each, self.stop * each))

@@ -9,28 +9,30 @@ from numpy.typing import ArrayLike
 
 from csdsim._arrays import Array
 from csdsim._channels.base import Channel
+from csdsim._channels.block_toeplitz import dispersive_structure
 from csdsim._channels.coefficients import NAMED_TAPS
 from csdsim._channels.flat import Flat
 from csdsim._channels.laws import Fixed, Stack
-from csdsim._channels.toeplitz import Toeplitz
 from csdsim._checks import as_numbers
+from csdsim._config.constellation import build_modulation, parse_modulation
 from csdsim._errors import InputError, KeyProblem
 from csdsim._keys import values
 from csdsim._keys.document import open_document
 from csdsim._keys.section import Place, validate
-from csdsim._modulation import MODULATIONS, Modulation
+from csdsim._modulation import Modulation
 from csdsim._receiver.base import Demodulator, Target
 from csdsim._receiver.registry import DEMODULATORS
 
 DemodulatorSpec = str | Mapping[str, Any]
 """A type such as "map", or an entry of a config's `demodulators`."""
+ModulationSpec = str | Mapping[str, Any]
+"""A name, a file, or {"points": [...]}."""
 
 
-def as_modulation(name: str) -> Modulation:
-    try:
-        return MODULATIONS[values.choice(name, MODULATIONS)]
-    except ValueError as error:
-        raise InputError(f"modulation: {error}") from None
+def as_modulation(given: ModulationSpec) -> Modulation:
+    top = Place(open_document({"modulation": given}))
+    with top.at("modulation") as place:
+        return build_modulation(validate(top.document, parse_modulation, "modulation"), place)[0]
 
 
 def as_coefficients(given: ArrayLike, name: str, dimensions: tuple[int, ...]) -> Array:
@@ -71,7 +73,7 @@ def as_quality(p: ArrayLike, streams: int, name: str) -> Array:
 
 def as_channel(H: Array) -> Channel:
     """For (batch, N, K) matrices, or (batch, rx, tx, L) taps. A batch of one is a fixed channel."""
-    structure = Flat(*H.shape[1:]) if H.ndim == 3 else Toeplitz(*H.shape[1:])
+    structure = Flat(*H.shape[1:]) if H.ndim == 3 else dispersive_structure(*H.shape[1:])
     return Channel(structure, Fixed(H[0]) if len(H) == 1 else Stack(H))
 
 
@@ -79,7 +81,9 @@ def as_demodulator(spec: DemodulatorSpec, target: Target) -> Demodulator:
     top = Place(open_document({"demodulator": spec}))
     section = validate(top.document, DEMODULATORS.parse, "demodulator")
     with top.at("demodulator") as place:
-        for key in sorted(section.model_fields_set & {"feedback", "freeze_above", "snr_db", "ebn0_db"}):
+        for key in sorted(
+            section.model_fields_set & {"feedback", "freeze_above", "snr_db", "ebn0_db", "csi"}
+        ):
             raise KeyProblem(key, "this key applies to a whole run, not to one call. Remove it.")
         demodulator = section.build(target, place)
     for notice in top.notices:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from csdsim._api.arguments import (
     DemodulatorSpec,
+    ModulationSpec,
     as_channel,
     as_coefficients,
     as_demodulator,
@@ -22,7 +23,7 @@ from csdsim._receiver.base import Received, Target
 from csdsim._receiver.no_tail import demodulate_without_tail
 
 
-def modulate(bits: ArrayLike, modulation: str) -> Array:
+def modulate(bits: ArrayLike, modulation: ModulationSpec) -> Array:
     """Map (..., n) bits to (..., n / bits per symbol) complex symbols of unit mean energy."""
     constellation, array = as_modulation(modulation), as_bits(bits, None)
     if array.shape[-1] % constellation.bits:
@@ -39,7 +40,7 @@ def modulate(bits: ArrayLike, modulation: str) -> Array:
 def demodulate(
     y: ArrayLike,
     n0: ArrayLike,
-    modulation: str,
+    modulation: ModulationSpec,
     demodulator: DemodulatorSpec = "map",
     *,
     taps: ArrayLike | None = None,

@@ -4,6 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from csdsim._arrays import Array
 from csdsim._channels.laws import Law
 from csdsim._channels.structure import Structure
 from csdsim._keys.registry import TypedSection
@@ -23,16 +26,37 @@ class Channel:
     zero_taps: tuple[int, int] = (0, 0)
     """Trimmed from before and after. Noise is still drawn for them, so trimming changes no draw."""
 
+    source: dict[str, Any] = field(default_factory=dict)
+    """What a config needs besides the identity, such as the name of a large file."""
+    coherence: int | None = None
+    """The channel uses that one draw lasts, if not the whole block."""
+
     @property
     def fading(self) -> bool:
-        return self.law.constant is None
+        return self.law.cases is None or len(self.law.cases) > 1
 
     @property
     def streams(self) -> int:
         return self.structure.tx
 
+    def draws(self, symbols: int) -> int:
+        """In a block."""
+        return -(-symbols // (self.streams * self.coherence)) if self.coherence else 1
+
+    def add_signal(self, H: Array, x: Array, y: Array) -> None:
+        """With a coherence, H has an axis for each block's draws after its first."""
+        if not self.coherence:
+            self.structure.add_signal(H, x, y)
+            return
+        uses = min(self.coherence, y.shape[1])
+        padded = np.pad(x, ((0, 0), (0, H.shape[1] * uses * self.streams - x.shape[1])))
+        signal = np.zeros((len(x) * H.shape[1], uses, self.structure.rx), y.dtype)
+        self.structure.add_signal(H.reshape(-1, *H.shape[2:]), padded.reshape(len(signal), -1), signal)
+        y += signal.reshape(len(x), -1, self.structure.rx)[:, : y.shape[1]]
+
     def rank_defect(self, real_symbols: bool = False) -> str | None:
-        return self.structure.rank_defect(self.law.constant, real_symbols)
+        cases = [None] if self.law.cases is None else self.law.cases
+        return next(filter(None, (self.structure.rank_defect(H, real_symbols) for H in cases)), None)
 
 
 class ChannelSection(TypedSection):

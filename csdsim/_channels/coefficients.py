@@ -1,23 +1,22 @@
-"""A channel's numbers as a config gives them, inline or in a file, and their scaling."""
+"""A channel's numbers: their checks, their scaling, and how a result records them."""
 
+import hashlib
 import re
 from typing import Annotated, Any
 
 import numpy as np
 
 from csdsim._arrays import Array
-from csdsim._channels.base import ChannelSection
-from csdsim._files.cells import parse_complex, split_on_spaces
-from csdsim._files.choice import MAX_BYTES, choose, is_file, locate, variables
-from csdsim._files.columns import Columns, interpret, role_of
-from csdsim._files.text_table import Layout
-from csdsim._keys import values
-from csdsim._keys.document import MAX_VALUES
-from csdsim._keys.section import Flag, Place, one_of
-from csdsim._keys.text import read_bytes
+from csdsim._channels.base import MAX_RX, MAX_TX, ChannelSection
+from csdsim._errors import KeyProblem
+from csdsim._files.choice import locate
+from csdsim._files.columns import Columns, role_of
+from csdsim._files.source import FileSection
+from csdsim._keys.section import Place, whole
 
 _NOTICE_DB = 0.05
 _GAIN_LIMIT_DB = 60
+_MOST_WRITTEN_OUT = MAX_RX * MAX_TX
 
 NAMED_TAPS = {
     "proakis-a": (0.04, -0.05, 0.07, -0.21, -0.5, 0.72, 0.36, 0.0, 0.21, 0.03, 0.07),
@@ -27,40 +26,43 @@ NAMED_TAPS = {
 }
 
 
-FILE_KEYS = ("normalize", "variable", "decimal", "header")
+FILE_KEYS = ("normalize", "variable", "decimal", "header", "sha256")
 
 
-class CoefficientSection(ChannelSection):
-    variable: str | None = None
-    decimal: Annotated[str | None, one_of("point", "comma")] = None
-    header: Flag | None = None
+class CoefficientSection(FileSection, ChannelSection):
+    rx: Annotated[int | None, whole(1, MAX_RX)] = None
+    tx: Annotated[int | None, whole(1, MAX_TX)] = None
+    draws: Any = None
+    law: Any = None
+    sha256: str | None = None
+    """Of numbers too many to write out. If it is given, it is checked."""
 
-    def table(self, key: str, place: Place, *, is_matrix: bool = False, rows: int | None = None) -> Columns:
-        """What `key` holds or names."""
-        source = getattr(self, key)
-        names = {values.squash(name): taps for name, taps in NAMED_TAPS.items()} if key == "taps" else {}
-        if isinstance(source, str) and values.squash(source) in names:
-            return Columns(np.array(names[values.squash(source)]), [])
-        path = locate(place.folder, source) if isinstance(source, str) else None
-        if path is None or (source.strip()[:1] in set("+-(0123456789") and not is_file(path)):
-            if self.variable or self.decimal or self.header is not None:
-                raise ValueError("`variable`, `decimal` and `header` apply only to a file. Remove them.")
-            return Columns(_inline(source), [])
-        if not is_file(path):
-            hint = f" Nor is it a channel's name. {values.suggestion(source, NAMED_TAPS)}" if names else ""
-            raise ValueError(f"there is no file {path} (paths start from the config's folder).{hint}")
-        data, layout = read_bytes(path, MAX_BYTES), Layout(self.decimal, self.header, is_matrix, rows)
-        try:
-            found = choose(variables(data, path, layout), self.variable)
-            table = interpret(found.dense(), found.header)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        shape = " x ".join(map(str, table.values.shape)) or "1"
-        place.notices.append(f"channel.{key}: read {found.name or 'an array'} ({shape}) from {path}.")
-        return table
+    def check_antennas(self, rx: int, tx: int) -> None:
+        if (self.rx or rx, self.tx or tx) != (rx, tx):
+            raise ValueError(
+                f"it is {rx} x {tx} (receive by transmit), which contradicts rx or tx. Remove them."
+            )
+        if rx > MAX_RX or tx > MAX_TX:
+            raise ValueError(f"{rx} x {tx} passes the limit of {MAX_RX} x {MAX_TX} antennas.")
+
+    def record(self, key: str, given: Array, place: Place) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The numbers for the identity, or else their hash and where a config can find them."""
+        digest = hashlib.sha256(repr(given.shape).encode() + (given + 0j).tobytes()).hexdigest()[:16]
+        if self.sha256 not in (None, digest):
+            raise KeyProblem("sha256", f"the numbers now give {digest}. Check the file, or remove the key.")
+        if given.size <= _MOST_WRITTEN_OUT:
+            return {"type": self.type, key: written(given)}, {}
+        name, source = (
+            getattr(self, key),
+            self.model_dump(include={"variable", "decimal", "header"}, exclude_none=True),
+        )
+        path = (
+            str(locate(place.folder, name).resolve()) if isinstance(name, str) else "<an array from Python>"
+        )
+        return {"type": self.type, "sha256": digest}, {key: path} | source
 
     def scale(self, gains: Array, rx: int, key: str, place: Place) -> float:
-        """What to divide by, for unit received power at each of `rx` antennas if that was asked for."""
+        """What to divide by, for unit power at each of `rx` antennas or draws if that was asked for."""
         if not gains.any():
             raise ValueError(
                 "every coefficient is zero, so nothing would be received. Give at least one that is not."
@@ -106,7 +108,9 @@ def as_vector(array: Array) -> Array:
     if array.size != max(array.shape, default=1) and array.size:
         raise ValueError(
             f"an array of shape {array.shape} is ambiguous. Give one row or one column, with complex numbers "
-            "as 0.3+0.4i, or put the header `re,im` over two columns of a text file."
+            "as 0.3+0.4i, or put the header `re,im` over two columns of a text file. "
+            "A stack of channels goes under `draws`, and taps for several antennas have the shape (rx, "
+            "tx, L)."
         )
     return array.ravel()
 
@@ -123,31 +127,6 @@ def powers_db(table: Columns) -> Array:
             "a profile is each tap's mean power in dB. Use real numbers from -300 to 300, or -inf."
         )
     return np.where(silent, -np.inf, finite)
-
-
-def _inline(source: Any) -> Array:
-    """A list, a list of rows, or MATLAB's [1 2; 3 4]."""
-
-    def row(items: Any) -> list[complex]:
-        items = items if isinstance(items, list) else [items]
-        if not all(isinstance(item, str) for item in items):
-            raise ValueError("give a list of numbers such as [0.5, 0.3+0.4i], a list of rows, or a file.")
-        numbers: list[complex] = []
-        for cell in (cell for item in items for cell in split_on_spaces(item) or [item]):
-            numbers += map(complex, values.matlab_range(cell)) if ":" in cell else [parse_complex(cell)]
-            if len(numbers) > MAX_VALUES:
-                raise ValueError(f"a row passes the limit of {MAX_VALUES:,} entries. Use a file.")
-        return numbers
-
-    items = source if isinstance(source, list) else [source]
-    if all(isinstance(item, str) for item in items):
-        text = ", ".join(items)
-        rows = [row(line.split(", ")) for line in text.strip("; ").split(";")] if items else []
-    else:
-        rows = [row(item) for item in items]
-    if len({len(numbers) for numbers in rows}) > 1:
-        raise ValueError("its rows differ in length. Give every row the same number of entries.")
-    return np.array(rows)
 
 
 def written(array: Array) -> list[Any]:

@@ -9,7 +9,7 @@ from csdsim._arrays import Array
 from csdsim._channels.filters import Filters
 from csdsim._channels.observation import Observation, Window
 from csdsim._channels.structure import Structure
-from csdsim._design.operators import Algebra, Matrices
+from csdsim._design.operators import Algebra, Matrices, multiply
 from csdsim._design.problem import Design
 
 
@@ -34,6 +34,10 @@ class Flat(Structure):
     def information(self, H: Array, n0: float, window: Window, floor: float = 1) -> Matrices:
         return matrix_information(H, n0)
 
+    def normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
+        X = x.reshape(len(x), -1, self.tx)
+        return X.conj().mT @ X, y.mT @ X.conj()
+
     def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
         N, K = self.rx, self.tx
         if H is None:
@@ -55,7 +59,7 @@ class FlatObservation(Observation):
 
     def realise(self, design: Design, memory: int) -> Filters:
         return Filters(
-            None if design.W is None else design.W.values @ self._adjoint,
+            None if design.W is None else multiply(design.W.values, self._adjoint),
             None if design.R is None else design.R.values,
             design.G.rows(memory),
         )
@@ -85,5 +89,5 @@ class FlatObservation(Observation):
 
 def matrix_information(H: Array, n0: float, real_symbols: bool = False) -> Matrices:
     """J for (batch, N, K) matrices."""
-    J = H.conj().mT @ H / n0
+    J = multiply(H.conj().mT, H) / n0
     return Matrices((2 * J.real if real_symbols else J).astype(complex))

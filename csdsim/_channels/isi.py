@@ -1,92 +1,247 @@
-"""Intersymbol interference: fixed taps, or fading ones."""
+"""Intersymbol interference: fixed taps, measured ones, or fading paths, with one antenna or several."""
 
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from csdsim._arrays import Array
 from csdsim._channels.base import MAX_TAPS, Channel
+from csdsim._channels.block_toeplitz import dispersive_structure
 from csdsim._channels.coefficients import (
     FILE_KEYS,
     NAMED_TAPS,
     CoefficientSection,
     as_vector,
+    checked,
     linear_gains,
     powers_db,
     written,
 )
-from csdsim._channels.laws import Fixed, Rayleigh
+from csdsim._channels.fading import FADING_KEYS, FadingSection
+from csdsim._channels.laws import Fixed, Stack
 from csdsim._channels.own_law import OwnLaw, probe
-from csdsim._channels.toeplitz import Toeplitz
-from csdsim._keys.section import Place, blame, whole
+from csdsim._channels.paths import PATH_KEYS, PathSection
+from csdsim._channels.pulses import TailSection, sampled, whitened
+from csdsim._channels.structure import Structure
+from csdsim._errors import KeyProblem
+from csdsim._files.columns import Columns
+from csdsim._files.source import inline
+from csdsim._keys import values
+from csdsim._keys.section import Place, blame, one_of, whole
 
-_NOT_SYMBOL_SPACED = {
-    "taps": "its column '{}' holds times, and taps must count up in ones, a symbol apart. For an oversampled "
-    "response, add `samples_per_symbol`.",
-    "profile_db": "its column '{}' holds delays, and profile_db is for taps a symbol apart. "
-    "Give the file as `profile`, with a `symbol_rate`.",
-}
+TAIL_LOSS = 1e-4
+
+_SAMPLING_KEYS = ("samples_per_symbol", "response", "sample_offset")
+_Count = Annotated[int, whole(0, 1 << 24)]
 
 
-class IsiSection(CoefficientSection):
+class IsiSection(CoefficientSection, PathSection, FadingSection, TailSection):
     taps: Any = None
-    profile_db: Any = None
-    law: Any = None
-    zero_taps: tuple[Annotated[int, whole(0, 1 << 24)], Annotated[int, whole(0, 1 << 24)]] = (0, 0)
+    zero_taps: tuple[_Count, _Count] = (0, 0)
+    samples_per_symbol: Annotated[int | None, whole(1, 10_000)] = None
+    response: Annotated[str, one_of("pulse", "impulse")] = "pulse"
+    sample_offset: Annotated[int, whole(-10_000, 10_000)] = 0
+    noise_taps: Any = None
 
-    examples = [{"taps": "proakis-b"}, {"taps": [0.8, "0.3+0.4i"]}, {"profile_db": [0, -3, -6]}]
+    examples = [
+        {"taps": "proakis-b"},
+        {"taps": [0, 0.8, "0.3+0.4i"]},
+        {"profile_db": [0, -3, -6]},
+        {"profile": "epa", "symbol_rate": 1.92e6, "rx": 2, "k_factor_db": 0, "tail_loss": 0.002},
+        {"profile_db": [0, -3], "rx": 2, "tx": 2, "correlation": {"rx": 0.5}},
+        {"taps": [[[1, 0.3], [0.2, -0.4]], [[0.1, 0.5], [1, 0.2]]]},
+        {"taps": [0.1, 0.5, 1, 0.7, 0.4, 0.2], "samples_per_symbol": 2, "noise_taps": [1, 0.1]},
+        {"draws": [[1, 0.5], [0.2, 1], [0.7, -0.7]]},
+    ]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        shaped = ("noise_taps", "tail_loss") if self.noise_taps is not None else ()
+        shared = ("rx", "tx", *shaped, *FILE_KEYS)
         if self.law is not None:
-            self.allow_only("a channel with a law of its own", "law")
+            self.allow_only("a channel with a law of its own", "law", "rx", "tx")
+        elif self.profile is not None:
+            self.allow_only("a profile", "profile", "delay_spread_ns", *PATH_KEYS, *FADING_KEYS, *shared)
+        elif self.delays_ns is not None:
+            self.allow_only(
+                "paths with delays_ns", "delays_ns", "profile_db", *PATH_KEYS, *FADING_KEYS, *shared
+            )
+            self.require("a channel with delays_ns", "profile_db")
         elif self.profile_db is not None:
-            self.allow_only("an ISI channel with profile_db", "profile_db", *FILE_KEYS)
+            self.allow_only("profile_db without delays_ns", "profile_db", *FADING_KEYS, *shared)
+        elif self.draws is not None:
+            self.allow_only("an ISI channel with draws", "draws", *shared)
         else:
-            self.require("an ISI channel with no profile_db", "taps")
+            self.require("an ISI channel with no profile or draws", "taps")
+            sampling = (*_SAMPLING_KEYS, "tail_loss") if self.samples_per_symbol else ("zero_taps",)
+            what = "taps" + " without samples_per_symbol" * bool(self.model_fields_set & set(_SAMPLING_KEYS))
+            self.allow_only(what, "taps", *sampling, *shared)
         return self
 
     def build(self, place: Place) -> Channel:
         if self.law is not None:
             with blame("law"):
                 function, example = probe(self.law)
-                structure = _structure(len(as_vector(example)))
-            law = OwnLaw(function, example.shape, (1, 1, structure.length))
-            return Channel(structure, law, {"type": self.type, "law": function.reference})
-        key = "taps" if self.taps is not None else "profile_db"
+                shape = self._with_antennas(example).shape
+                law = OwnLaw(function, example.shape, shape)
+                return Channel(_structure(*shape), law, {"type": self.type, "law": function.reference})
+        key = next(
+            key for key in ("profile", "profile_db", "draws", "taps") if getattr(self, key) is not None
+        )
         with blame(key):
+            return self._fading(key, place) if key.startswith("profile") else self._given(key, place)
+
+    def _fading(self, key: str, place: Place) -> Channel:
+        rx, tx = self.rx or 1, self.tx or 1
+        pulses, first = None, 0
+        if self.profile is not None or self.delays_ns is not None:
+            powers, pulses, keys = self.paths(place)
+            first = int(np.where(powers > -np.inf, abs(pulses).argmax(axis=1), np.inf).argmin())
+            gains = 10 ** (powers / 20)
+            # A standard's powers are relative, and sampling loses some, so this scaling needs no notice.
+            gains = gains / self.scale(gains[:, None] * pulses, 1, key, Place(place.document))
+        else:
             table = self.table(key, place)
             if table.times is not None:
-                raise ValueError(_NOT_SYMBOL_SPACED[key].format(table.time_name))
-            given = as_vector(linear_gains(table)) if key == "taps" else powers_db(table)
-            gains = given if key == "taps" else 10 ** (given / 20)
+                raise ValueError(
+                    f"its column '{table.time_name}' holds delays, "
+                    "and profile_db is for taps a symbol apart. "
+                    "Give the file as `profile`, with a `symbol_rate`."
+                )
+            powers = powers_db(table)
+            gains = 10 ** (powers / 20)
             gains = gains / self.scale(gains, 1, key, place)
-            first, last = np.flatnonzero(gains)[[0, -1]].tolist()
-            kept, zeros = slice(first, last + 1), (first, len(gains) - 1 - last)
-            structure = _structure(last + 1 - first)
-        if any(zeros):
-            place.notices.append(
-                f"channel.{key}: trimmed {zeros[0]} leading and {zeros[1]} trailing zero taps, "
-                f"which leaves {structure.length}."
+            kept, _ = _without_zeros(gains, key, place)
+            gains, keys = gains[kept], {key: written(powers[kept])}
+        if pulses is not None or self.noise_taps is not None:
+            pulses = self._whitened(np.eye(len(gains)) if pulses is None else pulses)
+            pulses = pulses[:, self.kept_taps(gains**2 @ abs(pulses) ** 2, TAIL_LOSS, key, place)]
+        law, fading = self.rayleigh(
+            np.tile(gains / np.sqrt(tx if self.normalize else 1), (rx, tx, 1)), pulses, first
+        )
+        antennas = {name: count for name, count in (("rx", rx), ("tx", tx)) if count > 1}
+        identity = {"type": self.type, **keys, **antennas, **fading, **self._shaping_keys()}
+        return Channel(_structure(rx, tx, len(gains) if pulses is None else pulses.shape[1]), law, identity)
+
+    def _given(self, key: str, place: Place) -> Channel:
+        names = {values.squash(name): taps for name, taps in NAMED_TAPS.items()}
+        if isinstance(self.taps, str) and values.squash(self.taps) in names:
+            table = Columns(np.array(names[values.squash(self.taps)]), [])
+        else:
+            table = self.table(key, place, names=NAMED_TAPS if key == "taps" else ())
+        self._check_times(table)
+        given = linear_gains(table)
+        taps = self._as_stack(given, place) if key == "draws" else self._with_antennas(given)[None]
+        given = taps if key == "draws" else taps[0, 0, 0] if taps.size == taps.shape[-1] else taps[0]
+        if self.samples_per_symbol:
+            if given.ndim > 1:
+                raise KeyProblem("samples_per_symbol", "an oversampled response is for one pair of antennas.")
+            taps = sampled(given, self.samples_per_symbol, self.response == "impulse", self.sample_offset)
+            taps = taps[None, None, None]
+        taps = self._whitened(taps / self.scale(taps, len(taps) * taps.shape[1], key, place))
+        energy, silence = (abs(taps) ** 2).sum(axis=(0, 1, 2)), [0, 0]
+        if self.samples_per_symbol or self.noise_taps is not None:
+            kept = self.kept_taps(energy, TAIL_LOSS, key, place)
+        else:
+            kept, zeros = _without_zeros(energy, key, place)
+            silence = (
+                [a + b for a, b in zip(zeros, self.zero_taps, strict=True)] if key == "taps" else silence
             )
-        identity = {"type": self.type, key: written(given[kept]), "normalize": self.normalize}
-        if key == "profile_db":
-            return Channel(structure, Rayleigh(gains[None, None, kept]), identity)
-        silence = [a + b for a, b in zip(zeros, self.zero_taps, strict=True)]
-        identity |= {"zero_taps": silence} if any(silence) else {}
-        return Channel(structure, Fixed(gains[None, None, kept]), identity, (silence[0], silence[1]))
+            given = given[..., kept]
+        taps = np.ascontiguousarray(taps[..., kept])
+        structure, (identity, source) = _structure(*taps.shape[1:]), self.record(key, given, place)
+        identity |= self._shaping_keys() | ({"zero_taps": silence} if any(silence) else {})
+        law = Stack(taps) if key == "draws" else Fixed(taps[0])
+        return Channel(structure, law, identity, (silence[0], silence[1]), source)
+
+    def _check_times(self, table: Columns) -> None:
+        if table.times is None:
+            return
+        if not self.samples_per_symbol:
+            raise ValueError(
+                f"its column '{table.time_name}' holds times, and taps must count up in ones, "
+                "a symbol apart. "
+                "For an oversampled response, add `samples_per_symbol`."
+            )
+        steps = np.diff(table.times)
+        # Times are often printed with few digits, so only a missing or repeated row is refused.
+        if len(steps) and not abs(steps - np.median(steps)).max() <= 0.5 * np.median(steps):
+            raise ValueError(f"its column '{table.time_name}' is not evenly spaced. Resample the response.")
+
+    def _with_antennas(self, array: Array) -> Array:
+        """(rx, tx, L). Two axes are taken as (rx, L) only if rx says so."""
+        if array.ndim == 2 and len(array) == self.rx:
+            array = array[:, None]
+        elif array.ndim != 3 or (array.size == max(array.shape) and not (self.rx or self.tx)):
+            array = as_vector(array)[None, None]
+        self.check_antennas(*array.shape[:2])
+        return array
+
+    def _as_stack(self, array: Array, place: Place) -> Array:
+        if array.ndim == 2 or (array.ndim == 3 and array.shape[1] == self.rx):
+            array = array.reshape(len(array), -1, 1, array.shape[-1])
+        if array.ndim != 4:
+            raise ValueError(
+                f"a stack of taps has the shape (draws, L) or (draws, rx, tx, L), not {array.shape}."
+            )
+        self.check_antennas(*array.shape[1:3])
+        place.note("draws", f"{len(array):,} channels of {array.shape[3]} taps, taken from the first axis.")
+        return array
+
+    def _noise_taps(self) -> Array:
+        noise_taps = as_vector(checked(inline(self.noise_taps)))
+        if not noise_taps.any() or len(noise_taps) > MAX_TAPS:
+            raise ValueError(f"give 1 to {MAX_TAPS} taps that are not all zero.")
+        return noise_taps
+
+    def _whitened(self, taps: Array) -> Array:
+        with blame("noise_taps"):
+            return taps if self.noise_taps is None else whitened(taps, self._noise_taps())
+
+    def _shaping_keys(self) -> dict[str, Any]:
+        keys = {key: getattr(self, key) for key in _SAMPLING_KEYS} if self.samples_per_symbol else {}
+        keys |= {} if self.noise_taps is None else {"noise_taps": written(self._noise_taps())}
+        return (
+            keys | ({"tail_loss": self.tail_loss} if self.tail_loss else {}) | {"normalize": self.normalize}
+        )
 
     @staticmethod
     def title(identity: dict[str, Any]) -> str:
-        if "law" in identity:
-            return "fading ISI"
+        antennas = f"{identity.get('rx', 1)}x{identity.get('tx', 1)} " * bool({"rx", "tx"} & identity.keys())
+        fading = "Rician" if "k_factor_db" in identity else "Rayleigh"
+        if "symbol_rate" in identity:
+            name = (
+                identity["profile"].upper()
+                if "profile" in identity
+                else f"{len(identity['delays_ns'])} paths"
+            )
+            return f"{antennas}{name} at {identity['symbol_rate'] / 1e6:g} Mbaud"
         if "profile_db" in identity:
-            return f"{len(identity['profile_db'])}-tap Rayleigh ISI"
+            return f"{antennas}{len(identity['profile_db'])}-tap {fading} ISI"
+        if "taps" not in identity or "samples_per_symbol" in identity:
+            return "fading ISI" if "law" in identity else "measured ISI"
+        if isinstance(identity["taps"][0], list):
+            return "fixed {}x{} {}-tap ISI".format(*np.shape(identity["taps"]))
         names = [name for name, taps in NAMED_TAPS.items() if list(taps) == identity["taps"]]
         return names[0].title().replace("Epr", "EPR") if names else f"{len(identity['taps'])}-tap ISI"
 
 
-def _structure(length: int) -> Toeplitz:
+def _without_zeros(gains: Array, key: str, place: Place) -> tuple[slice, tuple[int, int]]:
+    first, last = np.flatnonzero(gains)[[0, -1]].tolist()
+    zeros = first, len(gains) - 1 - last
+    if any(zeros):
+        place.notices.append(
+            f"channel.{key}: trimmed {zeros[0]} leading and {zeros[1]} trailing zero taps, "
+            f"which leaves {last + 1 - first}."
+        )
+    return slice(first, last + 1), zeros
+
+
+def _structure(rx: int, tx: int, length: int) -> Structure:
     if length > MAX_TAPS:
-        raise ValueError(f"{length:,} taps pass the limit of {MAX_TAPS}.")
-    return Toeplitz(1, 1, length)
+        raise ValueError(
+            f"{length:,} taps pass the limit of {MAX_TAPS}. For an oversampled response, "
+            "add `samples_per_symbol`."
+        )
+    return dispersive_structure(rx, tx, length)

@@ -1,4 +1,7 @@
-"""Where a channel's coefficients come from, whatever its structure."""
+"""Where a channel's coefficients come from, whatever its structure.
+
+One draw is (rx, tx) for a flat channel, and (rx, tx, L) for one with memory.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -7,16 +10,30 @@ import numpy as np
 
 from csdsim._arrays import Array
 
+_DRAWS_FOR_MOMENTS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """What a receiver knows before any pilot. A draw is flattened to (rx, T).
+
+    The covariance of entries [i, s] and [j, t] is between[i, j] within[s, t].
+    """
+
+    mean: Array
+    between: Array
+    within: Array
+
 
 class Law(ABC):
     @property
-    def constant(self) -> Array | None:
-        """The coefficients, if they never change."""
+    def cases(self) -> Array | None:
+        """Every channel that it can give, on the first axis, if they are finitely many."""
         return None
 
     @property
     def is_real(self) -> bool:
-        return False
+        return self.cases is not None and not np.iscomplexobj(self.cases)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
@@ -25,31 +42,31 @@ class Law(ABC):
         A longer request must begin with a shorter one's draws. A constant is a batch of one.
         """
 
+    def moments(self) -> Moments:
+        """From its draws, with the receive antennas taken as alike and uncorrelated."""
+        draws = (
+            self.draw(np.random.default_rng(0), 0, _DRAWS_FOR_MOMENTS) if self.cases is None else self.cases
+        )
+        draws = draws.reshape(*draws.shape[:2], -1)
+        count, rx, size = draws.shape
+        if not (
+            draws != draws[0]
+        ).any():  # its mean would be the channel itself, so only the power is given away
+            return Moments(0 * draws[0], np.eye(rx), np.mean(abs(draws) ** 2) * np.eye(size))
+        rows = (draws - draws.mean(axis=0)).reshape(-1, size)
+        return Moments(draws.mean(axis=0), np.eye(rx), rows.T @ rows.conj() / (count * rx))
+
 
 @dataclass(frozen=True, eq=False)
 class Fixed(Law):
     gains: Array
 
     @property
-    def constant(self) -> Array:
-        return self.gains
-
-    @property
-    def is_real(self) -> bool:
-        return not np.iscomplexobj(self.gains)
-
-    def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
+    def cases(self) -> Array:
         return self.gains[None]
 
-
-@dataclass(frozen=True, eq=False)
-class Rayleigh(Law):
-    gains: Array
-    """The standard deviation of each coefficient. They are independent."""
-
     def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
-        unit = rng.standard_normal((count, *self.gains.shape, 2)).view(complex)[..., 0]
-        return np.asarray(unit * self.gains / np.sqrt(2))
+        return self.cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +76,43 @@ class Stack(Law):
     gains: Array
 
     @property
-    def is_real(self) -> bool:
-        return not np.iscomplexobj(self.gains)
+    def cases(self) -> Array:
+        return self.gains
 
     def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
         return self.gains.take(np.arange(first, first + count) % len(self.gains), axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Rayleigh(Law):
+    """Independent complex Gaussian paths, which may then be mixed across antennas and spread over taps."""
+
+    gains: Array
+    """(rx, tx) or (rx, tx, paths) standard deviations, alike for every pair of antennas."""
+    line_of_sight: Array | None = None
+    """Each path's mean, which makes it Rician."""
+    roots: tuple[Array, Array] | None = None
+    """Hermitian square roots of the correlation between receive antennas, and between transmit ones."""
+    pulses: Array | None = None
+    """(paths, L): what each path adds to each tap."""
+
+    def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
+        unit = rng.standard_normal((count, *self.gains.shape, 2)).view(complex)[..., 0]
+        paths = unit * self.gains / np.sqrt(2)
+        if self.roots is not None:
+            paths = np.einsum(
+                "ij,nj...->ni...", self.roots[0], np.einsum("kl,njl...->njk...", self.roots[1], paths)
+            )
+        return self._taps(paths if self.line_of_sight is None else paths + self.line_of_sight)
+
+    def _taps(self, paths: Array) -> Array:
+        return np.ascontiguousarray(paths if self.pulses is None else paths @ self.pulses)
+
+    def moments(self) -> Moments:
+        rx, tx = self.gains.shape[:2]
+        receive, transmit = (
+            (np.eye(rx), np.eye(tx)) if self.roots is None else (root @ root for root in self.roots)
+        )
+        spread = self._taps(np.diag(self.gains[0, 0].ravel()))
+        mean = self._taps(0 * self.gains + (0 if self.line_of_sight is None else self.line_of_sight))
+        return Moments(mean.reshape(rx, -1), receive, np.kron(transmit, spread.T @ spread.conj()))

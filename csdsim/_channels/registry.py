@@ -1,6 +1,6 @@
 """The types of channel. A new one is a file in this folder, and a line here."""
 
-from csdsim._channels import awgn, isi, mimo
+from csdsim._channels import awgn, ftn, isi, mimo
 from csdsim._channels.base import ChannelSection
 from csdsim._keys.registry import Registry
 
@@ -9,5 +9,7 @@ CHANNELS = Registry[ChannelSection](
         "awgn": awgn.AwgnSection,
         "isi": isi.IsiSection,
         "mimo": mimo.MimoSection,
+        "rayleigh": mimo.RayleighSection,
+        "ftn": ftn.FtnSection,
     }
 )

@@ -39,5 +39,9 @@ class Structure(ABC):
         """J for a block of any length, resolved well enough for filters like inv(floor I + J)."""
 
     @abstractmethod
+    def normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """X'X as (batch, T, T) and X'y as (blocks, rx, T), for y = X h at each receive antenna."""
+
+    @abstractmethod
     def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
         """Why H'H has no inverse, for one H or else a typical draw. Real symbols see only its real part."""

@@ -10,7 +10,7 @@ from csdsim._arrays import Array
 from csdsim._channels.filters import Filters
 from csdsim._channels.observation import Observation, Window
 from csdsim._channels.structure import Structure
-from csdsim._design.operators import Algebra, Spectra
+from csdsim._design.operators import Algebra, Spectra, lags
 from csdsim._design.problem import Design
 from csdsim._kernels import kernels
 
@@ -45,15 +45,30 @@ class Toeplitz(Structure):
     def information(self, H: Array, n0: float, window: Window, floor: float = 1) -> Algebra:
         grid = max(512, 1 << (6 * max(window.reach, self.length)).bit_length())
         while True:
-            J = self._information_on(grid, H, n0)
+            J = self.information_on(grid, H, n0)
             decay = abs(fft.rfft((1 / (floor + J.eigenvalues())).reshape(len(H), grid, -1).sum(axis=2)))
             settled = decay[:, 3 * grid // 8 :].max(axis=1) < 1e-7 * decay[:, 0]
             if settled.all() or 2 * J.values.size > _MAX_GRID_ENTRIES:
                 return J
             grid *= 2
 
-    def _information_on(self, grid: int, H: Array, n0: float) -> Algebra:
+    def information_on(self, grid: int, H: Array, n0: float) -> Algebra:
         return spectral_information(fft.fft(H[:, :, 0], grid), n0)
+
+    def normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
+        by_antenna, L = np.ascontiguousarray(x.reshape(len(x), -1, self.tx).mT), self.length
+        uses = by_antenna.shape[-1]
+        padded = np.pad(by_antenna, ((0, 0), (0, 0), (0, L - 1)))
+        own, with_y = (
+            np.stack(
+                [np.vecdot(by_antenna[:, :, None], rows[:, None, :, m : m + uses]) for m in range(L)], axis=-1
+            )
+            for rows in (padded, y)
+        )
+        # Lags from 1 - L to L - 1. Those below 0 mirror those above.
+        every = np.concatenate([own[..., :0:-1].conj().swapaxes(1, 2), own], axis=-1)
+        A = every[..., lags(L) + L - 1].swapaxes(2, 3).reshape(len(x), self.tx * L, -1)
+        return A, with_y.swapaxes(1, 2).reshape(len(y), self.rx, -1)
 
     def rank_defect(self, H: Array | None, real_symbols: bool) -> str | None:
         if H is None:

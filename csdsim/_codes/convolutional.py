@@ -63,7 +63,7 @@ class ConvolutionalCodec(Codec):
         self.identity = {"type": "convolutional"} | {key: value for key, value in keys.items() if value}
 
     def _sent(self) -> Array:
-        """Which of the (steps * polynomials) outputs are transmitted. The pattern runs on through the tail."""
+        """Which of the (steps * polynomials) outputs are sent. The pattern runs on through the tail."""
         pattern = np.pad(self._pattern, ((0, 0), (0, len(self._polynomials) - len(self._generators))))
         return np.resize(pattern, self._steps * len(self._polynomials))
 

@@ -1,5 +1,7 @@
 """The top level of a config. Each code, channel, demodulator and experiment brings its own section."""
 
+import math
+from itertools import product
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, create_model
@@ -8,13 +10,15 @@ from csdsim._channels.base import ChannelSection
 from csdsim._channels.registry import CHANNELS
 from csdsim._codes.base import CodeSection
 from csdsim._codes.registry import CODES
+from csdsim._config.constellation import PointsSection, parse_modulation
+from csdsim._errors import KeyProblem
 from csdsim._experiments.registry import EXPERIMENTS, experiment
 from csdsim._keys.section import Flag, Section, SweptSection, one_of, whole
-from csdsim._modulation import MODULATIONS
 from csdsim._receiver.base import DemodulatorSection
 from csdsim._receiver.registry import DEMODULATORS
 
 MAX_DEMODULATORS = 100
+_NEVER_SWEPT = ("snr_db", "ebn0_db", "label")
 
 
 def _demodulator_list(value: Any) -> list[Any]:
@@ -22,6 +26,22 @@ def _demodulator_list(value: Any) -> list[Any]:
     if not 1 <= len(items) <= MAX_DEMODULATORS:
         raise ValueError(f"list 1 to {MAX_DEMODULATORS} demodulators, such as `- {{type: map}}`.")
     return items
+
+
+def _combinations(entry: Any) -> list[DemodulatorSection]:
+    """One demodulator for each combination of the options that are given as lists."""
+    options = entry.items() if isinstance(entry, dict) else ()
+    lists = {key: value for key, value in options if isinstance(value, list) and key not in _NEVER_SWEPT}
+    if not lists:
+        return [DEMODULATORS.parse(entry)]
+    if not 1 <= math.prod(map(len, lists.values())) <= MAX_DEMODULATORS:
+        raise KeyProblem(next(iter(lists)), f"its lists must make 1 to {MAX_DEMODULATORS} demodulators.")
+    sections = []
+    for chosen in (dict(zip(lists, values, strict=True)) for values in product(*lists.values())):
+        if isinstance(entry.get("label"), str):
+            chosen["label"] = " ".join([entry["label"], *(f"{key}={value}" for key, value in chosen.items())])
+        sections.append(DEMODULATORS.parse(entry | chosen))
+    return sections
 
 
 class ReceiverSection(Section):
@@ -32,14 +52,13 @@ class ReceiverSection(Section):
 class LinkSections(SweptSection):
     seed: Annotated[int, whole(0, 2**63 - 1)] = 1
     channel: Annotated[ChannelSection, PlainValidator(CHANNELS.parse)]
-    modulation: Annotated[
-        str | None, one_of(*MODULATIONS, psk8="8psk", qam16="16qam", qam64="64qam", **{"4qam": "qpsk"})
-    ] = None
+    modulation: Annotated[str | PointsSection | None, PlainValidator(parse_modulation)] = None
+    pilots: Annotated[int, whole(0, 1 << 16)] = 0
     code: Annotated[CodeSection | None, PlainValidator(CODES.parse)] = None
     interleaver: Annotated[str, one_of("random", "none")] = "random"
     receiver: ReceiverSection = ReceiverSection()
     demodulators: Annotated[
-        list[Annotated[DemodulatorSection, PlainValidator(DEMODULATORS.parse)]],
+        list[Annotated[list[DemodulatorSection], PlainValidator(_combinations)]],
         BeforeValidator(_demodulator_list),
     ]
 

@@ -9,7 +9,8 @@ from typing import Any
 import yaml
 
 from csdsim._channels.base import Channel
-from csdsim._config.schema import Config, LinkSections
+from csdsim._config.constellation import build_modulation
+from csdsim._config.schema import MAX_DEMODULATORS, Config, LinkSections
 from csdsim._errors import KeyProblem
 from csdsim._experiments.base import Entry, Setup
 from csdsim._experiments.registry import EXPERIMENTS, USUAL, experiment
@@ -17,7 +18,8 @@ from csdsim._keys.document import Document, open_document
 from csdsim._keys.section import Place, SweptSection, validate
 from csdsim._link import Link
 from csdsim._modulation import MODULATIONS
-from csdsim._receiver.base import Target
+from csdsim._receiver.base import DemodulatorSection, Target
+from csdsim._receiver.knowledge import build_demodulator
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -34,17 +36,10 @@ def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] 
     with top.at("channel") as place:
         channel = config.channel.build(place)
     with top.at():
-        link = _build_link(config, channel, top) if chosen.needs_link else None
-        identity: dict[str, Any] = {"channel": channel.identity}
-        if link is not None:
-            identity |= {
-                "modulation": config.modulation,
-                "code": link.code.identity,
-                "receiver": {"global_iterations": link.global_iterations},
-            }
-            # A key at its default is left out, so that a link is the same one as before the key existed.
-            identity["receiver"] |= {"keep_decoder_state": True} if link.keeps_state else {}
-            identity |= {} if link.interleaved else {"interleaver": "none"}
+        link, sections = _build_link(config, channel, top) if chosen.needs_link else (None, {})
+        if config.pilots and link is None:
+            top.note("pilots", f"no effect on `{kind}`, which takes the channel as known.")
+        identity = {"channel": channel.identity} | sections
         entries = _build_entries(kind, config, channel, link, top)
         section = getattr(config, chosen.key)
         setup = Setup(kind, chosen, section, config.seed, channel, link, entries, identity, top.notices)
@@ -67,6 +62,7 @@ def resolved_text(setup: Setup[Any]) -> str:
     ]
     own = {setup.experiment.key: setup.section.model_dump(exclude_none=True)}
     whole: dict[str, Any] = {"seed": setup.seed, **setup.identity, "demodulators": demodulators, **own}
+    whole["channel"] = setup.channel.identity | setup.channel.source
     if setup.link is not None:
         whole["code"] = setup.link.code.identity | setup.link.code.source
     return yaml.safe_dump(whole, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
@@ -78,90 +74,97 @@ def _likely_kind(config: LinkSections) -> str:
     return next((kind for kind in suited if experiment(kind).key in config.model_fields_set), USUAL)
 
 
-def _build_link(config: LinkSections, channel: Channel, top: Place) -> Link:
+def _build_link(config: LinkSections, channel: Channel, top: Place) -> tuple[Link, dict[str, Any]]:
+    """The link, and its sections. A newer key is left out at its default, so that old results resume."""
     if config.modulation is None:
         raise KeyProblem("modulation", f"this key is missing. Add one of: {', '.join(MODULATIONS)}.")
     if config.code is None:
         raise KeyProblem("code", "this key is missing. Add one, such as {type: turbo, payload_bits: 1064}.")
+    with top.at("modulation") as place:
+        modulation, name = build_modulation(config.modulation, place)
     with top.at("code") as place:
-        modulation, receiver = MODULATIONS[config.modulation], config.receiver
-        code = config.code.build(place, modulation.bits)
-        link = Link(
-            code,
-            modulation,
-            channel,
-            receiver.global_iterations,
-            interleaved=config.interleaver == "random",
-            keeps_state=receiver.keep_decoder_state and code.state_size > 0,
+        code, receiver = config.code.build(place, modulation.bits), config.receiver
+        keeps_state, interleaved = (
+            receiver.keep_decoder_state and code.state_size > 0,
+            config.interleaver == "random",
         )
-        if link.samples > MAX_BLOCK_SAMPLES:
+        link = Link(
+            code, modulation, channel, receiver.global_iterations, interleaved, keeps_state, config.pilots
+        )
+        if (samples := link.samples + link.pilot_samples) > MAX_BLOCK_SAMPLES:
             raise KeyProblem(
                 "payload_bits",
-                f"a block of {link.samples:,} samples passes the limit of {MAX_BLOCK_SAMPLES:,}. Shorten it.",
+                f"a block of {samples:,} samples passes the limit of {MAX_BLOCK_SAMPLES:,}. Shorten it.",
             )
-    if receiver.keep_decoder_state and not link.keeps_state:
+    if receiver.keep_decoder_state and not keeps_state:
         with top.at("receiver") as place:
             place.note("keep_decoder_state", "no effect, since this decoder does not iterate.")
-    return link
+    loop = {"global_iterations": link.global_iterations} | (
+        {"keep_decoder_state": True} if keeps_state else {}
+    )
+    sections = {"modulation": name, "code": code.identity, "receiver": loop}
+    sections |= ({} if interleaved else {"interleaver": "none"}) | (
+        {"pilots": link.pilots} if link.pilots else {}
+    )
+    return link, sections
 
 
 def _build_entries(
     kind: str, config: LinkSections, channel: Channel, link: Link | None, top: Place
 ) -> list[Entry]:
-    target = Target(channel, link.modulation, link.symbols, link.footprint) if link else Target(channel)
-    document, built = top.document, []
-    for index, section in enumerate(config.demodulators):
+    target = (
+        Target(channel, link.modulation, link.symbols, link.footprint, link.pilots)
+        if link
+        else Target(channel)
+    )
+    listed = [(index, section) for index, sections in enumerate(config.demodulators) for section in sections]
+    if len(listed) > MAX_DEMODULATORS:
+        raise KeyProblem(
+            "demodulators", f"its lists make {len(listed)} demodulators, and the limit is {MAX_DEMODULATORS}."
+        )
+    built = []
+    for index, section in listed:
         with top.at("demodulators", index) as place:
-            built.append(section.build(target, place))
-    labels = _labels(kind, config, [demodulator.identity for demodulator in built], document)
-    reasons = [experiment(kind).leaves_out(demodulator) for demodulator in built]
-    entries = []
-    for index, (section, demodulator) in enumerate(zip(config.demodulators, built, strict=True)):
-        if reasons[index]:
-            message = f"{section.type} {reasons[index]}."
+            built.append(build_demodulator(section, target, place))
+    labels = automatic_labels([section for _, section in listed], [each.identity for each in built])
+    reasons, entries = [experiment(kind).leaves_out(demodulator) for demodulator in built], []
+    for position, ((index, section), label, reason) in enumerate(zip(listed, labels, reasons, strict=True)):
+        with top.at("demodulators", index):
+            if (twin := labels.index(label)) < position:
+                message = (
+                    f"duplicate label {label!r}, which demodulators.{listed[twin][0]} has. Give each its own."
+                )
+                raise KeyProblem("label", message)
+            if label == experiment(kind).reserved_label:
+                raise KeyProblem("label", f"`{kind}` has a curve of that name. Choose another.")
             if all(reasons):
-                raise document.error(("demodulators", index, "type"), f"{message} List another demodulator.")
-            top.notices.append(document.describe(("demodulators", index), f"{message} It is left out."))
+                raise KeyProblem("type", f"{label} {reason}. List another demodulator.")
+        if reason:
+            top.notices.append(
+                top.document.describe(("demodulators", index), f"{label} {reason}. It is left out.")
+            )
             continue
         swept = section if section.snr_db or section.ebn0_db else config
-        if swept is section and {("snr_db",), ("ebn0_db",)} & set(document.overridden):
-            top.notices.append(
-                f"{labels[index]} keeps its own grid, under demodulators.{index}, despite --set."
-            )
-        entries.append(Entry(labels[index], demodulator, _snr_grid(swept, link, document)))
+        if swept is section and {("snr_db",), ("ebn0_db",)} & set(top.document.overridden):
+            top.notices.append(f"{label} keeps its own grid, under demodulators.{index}, despite --set.")
+        entries.append(Entry(label, built[position], _snr_grid(swept, link, top.document)))
     return entries
 
 
-def _labels(
-    kind: str, config: LinkSections, identities: list[dict[str, Any]], document: Document
-) -> list[str]:
+def automatic_labels(sections: list[DemodulatorSection], identities: list[dict[str, Any]]) -> list[str]:
     """A missing label is the type, with whichever options tell it from other unlabelled ones."""
-    unlabelled = [
-        i for i, section in zip(identities, config.demodulators, strict=True) if section.label is None
-    ]
-    labels: list[str] = []
-    for index, (section, identity) in enumerate(zip(config.demodulators, identities, strict=True)):
-        peers = [other for other in unlabelled if other["type"] == identity["type"]]
-        shared = Counter(item for other in peers for item in other.items())
-        given = {
-            key for each in config.demodulators if each.type == section.type for key in each.model_fields_set
-        }
+    unlabelled = [pair for pair in zip(sections, identities, strict=True) if pair[0].label is None]
+    labels = []
+    for section, identity in zip(sections, identities, strict=True):
+        peers = [(each, keys) for each, keys in unlabelled if keys["type"] == identity["type"]]
+        shared = Counter(item for _, keys in peers for item in keys.items())
+        hidden = section.chosen_keys - {key for each, _ in peers for key in each.model_fields_set}
         options = [
             f"{key}={value}"
             for key, value in identity.items()
-            if shared[key, value] < len(peers) and key not in section.chosen_keys - given
+            if shared[key, value] < len(peers) and key not in hidden
         ]
-        label = section.label or " ".join([identity["type"].rpartition(":")[2], *options])
-        if label in labels:
-            message = (
-                f"duplicate label {label!r}, which demodulators.{labels.index(label)} has. Give each its own."
-            )
-            raise document.error(("demodulators", index, "label"), message)
-        if label == experiment(kind).reserved_label:
-            raise document.error(
-                ("demodulators", index, "label"), f"`{kind}` has a curve of that name. Choose another."
-            )
-        labels.append(label)
+        labels.append(section.label or " ".join([identity["type"].rpartition(":")[2], *options]))
     return labels
 
 

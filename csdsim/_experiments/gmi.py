@@ -35,7 +35,7 @@ class GmiSection(Section):
 
 
 def _chunk_draws(channel: Channel) -> int:
-    return 64 if channel.structure.dispersive else 1024
+    return 64 // min(channel.streams**2, 64) if channel.structure.dispersive else 1024
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ class Gmi(Experiment[GmiSection]):
     reserved_label = "capacity"
 
     def leaves_out(self, demodulator: Demodulator) -> str | None:
+        if demodulator.identity.get("csi", "perfect") != "perfect":
+            return "has no GMI with an estimated channel"
         if demodulator.identity.get("variances") == "symbol":
             return "has no GMI, since its design changes from symbol to symbol"
         if demodulator.settings is None:
@@ -103,7 +105,10 @@ class Gmi(Experiment[GmiSection]):
 
     def plan(self, setup: Setup[GmiSection]) -> list[CurvePlan]:
         channel, section = setup.channel, setup.section
-        size = _chunk_draws(channel), section.channels if channel.fading else 1
+        size = (
+            _chunk_draws(channel),
+            section.channels if channel.law.cases is None else len(channel.law.cases),
+        )
         every_snr = sorted({snr for each in setup.entries for snr in each.snr_db})
         return [
             CurvePlan(

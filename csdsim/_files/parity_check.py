@@ -135,7 +135,7 @@ def _entries(lines: _Lines, name: str, weight: int, largest: int) -> list[int]:
 
 
 def read_qc(text: str) -> ParityChecks:
-    """`columns rows Z`, the shifts with -1 for a zero block, then optionally a 0 for each punctured column."""
+    """`columns rows Z`, the shifts with -1 for a zero block, then perhaps a 0 for each punctured column."""
     lines = _Lines(text)
     columns, rows, Z = lines.take("the numbers of columns and rows, and Z", 3)
     _check_size(columns * max(Z, 0), rows * max(Z, 0), 0)

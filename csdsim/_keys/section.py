@@ -111,7 +111,7 @@ def blame(key: str) -> Iterator[None]:
         raise KeyProblem(key, str(error)) from None
 
 
-Model = TypeVar("Model", bound=Section)
+Model = TypeVar("Model")
 
 
 def validate(document: Document, parse: Callable[[Any], Model], key: str | None = None) -> Model:

@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator
 
-from csdsim._arrays import Array, Llrs
+from csdsim._arrays import Array, Bits, Llrs, select
 from csdsim._channels.base import Channel
 from csdsim._keys.registry import TypedSection
-from csdsim._keys.section import Place, SweptSection
+from csdsim._keys.section import Place, SweptSection, one_of
 from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
 from csdsim._receiver.settings import Settings
@@ -26,6 +26,7 @@ class Target:
     symbols: int = 0
     footprint: Footprint = field(default_factory=Footprint)
     """Of the rest of the link."""
+    pilots: int = 0
 
     @property
     def real_symbols(self) -> bool:
@@ -39,6 +40,16 @@ class Received:
     y: Array
     H: Array
     n0: float
+    sent: Bits | None = None
+    """For the genie alone."""
+    pilots: Array | None = None
+    """The samples of each draw's pilots."""
+
+    def select(self, blocks: Array) -> "Received":
+        sent, pilots = (None if array is None else array[blocks] for array in (self.sent, self.pilots))
+        return Received(
+            self.y[blocks], select(self.H, blocks) if len(self.H) else self.H, self.n0, sent, pilots
+        )
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,8 @@ class Reception(ABC):
 
     unconverged = 0
     """How many designs so far were used although their search had not converged."""
+    estimate: Array | None = None
+    """What it last took H to be, if it was not told."""
 
     @abstractmethod
     def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
@@ -91,6 +104,7 @@ def _label(value: Any) -> str:
 
 class DemodulatorSection(SweptSection, TypedSection):
     label: Annotated[str | None, BeforeValidator(_label)] = None
+    csi: Annotated[str | None, one_of("perfect", "ls", "lmmse", "iterative")] = None
 
     revision: ClassVar[int] = 1
     """Raised when the algorithm changes, so that its counts are not added to older ones."""

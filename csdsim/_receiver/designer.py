@@ -37,7 +37,10 @@ class Designer:
     def _look_up(self, observation: Observation, level: int, streams: int) -> tuple[Filters, Array]:
         key = observation.n0, level
         if key not in self._table:
-            if len(self._table) * 32 * observation.J.values.size > _TABLE_BYTES:
+            if (
+                len(self._table) * 32 * observation.J.values.size * self._settings.channel.structure.rx
+                > _TABLE_BYTES
+            ):
                 del self._table[next(iter(self._table))]
             alpha = -np.expm1(-level / _LEVELS_PER_NAT)
             self._table[key] = self._design(observation, np.full((1, streams), alpha))

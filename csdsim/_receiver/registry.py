@@ -13,9 +13,9 @@ DEMODULATORS = Registry[DemodulatorSection](
             Method(baselines.matched_filter, cancels=False, memory="full", has_filter=False, arrays=2)
         ),
         "lmmse-pic": ep.LmmsePicSection,
-        "method-1": section_for(Method(optimised.method_1)),
+        "method-1": section_for(Method(optimised.method_1, wideband_mimo=False)),
         "method-2": shortening.Method2Section,
-        "method-3": section_for(Method(method3.method_3)),
+        "method-3": section_for(Method(method3.method_3, wideband_mimo=False)),
         "static": section_for(Method(baselines.static, cancels=False)),
         "ezf": section_for(Method(baselines.extended_zero_forcing, cancels=False, needs_full_rank=True)),
         "tmf": section_for(Method(baselines.matched_filter, cancels=False, has_filter=False)),

@@ -20,6 +20,8 @@ class Method:
     memory: Literal["chosen", "none", "full"] = "chosen"
     has_filter: bool = True
     """Whether `filter_half_length` has anything to cut."""
+    wideband_mimo: bool = True
+    """Whether it is defined for a block Toeplitz channel."""
     arrays: int = 10
     """About how many complex numbers it holds for each symbol."""
     has_gmi: bool = True

@@ -83,7 +83,7 @@ class Method2Section(TrellisSection):
     ic_gap: Annotated[int | None, whole(0, MAX_MEMORY)] = None
     ic_shape: Annotated[str | None, one_of("a", "b", "c")] = None
 
-    method = Method(method_2)
+    method = Method(method_2, wideband_mimo=False)
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:

@@ -22,7 +22,9 @@ def make_bcjr(target: Target, memory: int) -> Bcjr:
     assert target.modulation is not None
     dispersive = channel.structure.dispersive
     span = target.symbols if dispersive else channel.streams
-    return Bcjr(target.modulation, memory, span, dispersive, channel.law.is_real)
+    return Bcjr(
+        target.modulation, memory, span, dispersive, channel.law.is_real, channel.streams if dispersive else 1
+    )
 
 
 def footprint(target: Target, settings: Settings) -> Footprint:
@@ -31,7 +33,12 @@ def footprint(target: Target, settings: Settings) -> Footprint:
     in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits) // bcjr.rails
     arrays = settings.method.arrays * target.symbols
     if structure.dispersive and settings.method.memory != "full":
-        arrays += 3 * math.prod(structure.output_shape(max(target.symbols, 6 * settings.window.reach)))
+        arrays *= structure.tx
+        arrays += (
+            3
+            * structure.tx
+            * math.prod(structure.output_shape(max(target.symbols, 6 * settings.window.reach)))
+        )
     return Footprint(bcjr.working_bytes + in_lanes, 16 * arrays)
 
 

@@ -88,6 +88,18 @@ class TrellisSection(DemodulatorSection):
 
 def check_against_channel(settings: Settings) -> None:
     structure, memory = settings.channel.structure, settings.memory
+    if structure.dispersive and structure.tx > 1:
+        if not settings.method.wideband_mimo:
+            raise KeyProblem(
+                "type",
+                "the paper gives Methods I to III for a matrix or for one stream of ISI, "
+                "and this channel has "
+                "both memory and several transmit antennas. Use ep, static or lmmse-pic.",
+            )
+        if settings.half_length is not None:
+            raise KeyProblem(
+                "filter_half_length", "with several transmit antennas no filter is cut. Remove the key."
+            )
     if structure.dispersive:
         if settings.shape_a:
             raise KeyProblem("ic_shape", "shape a is defined for MIMO channels only. Use ic_gap.")

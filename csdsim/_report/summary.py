@@ -20,8 +20,10 @@ _SECONDS_PER_BRANCH = 1e-9
 def link_title(link: dict[str, Any]) -> str:
     parts = [CHANNELS.section(link["channel"]["type"]).title(link["channel"])]
     if "code" in link:
-        parts += [link["modulation"].upper(), CODES.section(link["code"]["type"]).title(link["code"])]
-    return ", ".join(parts)
+        given = link["modulation"]
+        name = given.upper() if isinstance(given, str) else f"{len(given['points'])} points"
+        parts += [name, CODES.section(link["code"]["type"]).title(link["code"])]
+    return ", ".join(parts) + f", {link.get('pilots')} pilots" * ("pilots" in link)
 
 
 def worker_bytes(link: Link, demodulator: Demodulator) -> int:

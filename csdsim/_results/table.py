@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 _TEXT_FORMATS = {
-    **dict.fromkeys(("bler", "bler_low", "bler_high", "ber"), ".2e"),
+    **dict.fromkeys(("bler", "bler_low", "bler_high", "ber", "channel_mse"), ".2e"),
     **dict.fromkeys(("snr_db", "ebn0_db", "snr_low", "snr_high", "gap_db", "gap_low", "gap_high"), ".2f"),
     **dict.fromkeys(("closed_at_db", "open_at_db", "loss_db"), ".2f"),
     "decoder_iterations": ".1f",
     **dict.fromkeys(("gmi_bits", "gmi_stderr", "feedback"), ".5g"),
 }
 _ONLY_IF_ANY = (
+    "channel_mse",
     "undetected_errors",
     "decoder_iterations",
     "unconverged",

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
-from csdsim._arrays import Array
+from csdsim._arrays import Array, select
 from csdsim._experiments.base import CurvePlan, Experiment, ReceiverJob, Setup
 from csdsim._experiments.bler import plots, tables
 from csdsim._keys.section import MAX_BLOCKS, Blocks, Flag, Section, whole
@@ -29,6 +29,7 @@ class BlerJob(ReceiverJob):
         tx = self.link.transmit(batch, self.n0)
         shape = self.link.global_iterations, len(tx.payload)
         wrong_bits, passed, decoding = np.zeros(shape, np.int64), np.zeros(shape, bool), np.zeros(shape[0])
+        misses = np.zeros(shape)
         for index, iteration in enumerate(self.link.receive(tx, self.demodulator)):
             decoded, blocks = iteration.decoded, iteration.blocks
             wrong = np.bitwise_count(np.packbits(decoded.bits ^ tx.payload[blocks], axis=1))
@@ -38,6 +39,10 @@ class BlerJob(ReceiverJob):
                 passed[index:, blocks] = decoded.crc_passed
             if decoded.iterations is not None:
                 decoding[index:] += decoded.iterations.sum()
+            if iteration.estimate is not None:
+                squares = abs(iteration.estimate - select(tx.received.H, blocks)) ** 2
+                antennas = self.link.channel.structure.rx * self.link.channel.draws(self.link.symbols)
+                misses[index:, blocks] = squares.reshape(len(blocks), -1).sum(axis=1) / antennas
         sums = {
             "block_errors": np.count_nonzero(wrong_bits, axis=1),
             "bit_errors": wrong_bits.sum(axis=1),
@@ -47,6 +52,8 @@ class BlerJob(ReceiverJob):
             sums["undetected_errors"] = np.count_nonzero(wrong_bits * passed, axis=1)
         if decoded.iterations is not None:
             sums["decoder_iteration_sum"] = decoding
+        if iteration.estimate is not None:
+            sums["channel_error_sum"] = misses.sum(axis=1)
         return sums
 
 
@@ -55,8 +62,12 @@ def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
     low, high = clopper_pearson(errors, tally.blocks)
     ber = tally.sums["bit_errors"] / (tally.blocks * record.payload_bits)
     figures = {"bler": errors / tally.blocks, "bler_low": low, "bler_high": high, "ber": ber}
-    if "decoder_iteration_sum" in tally.sums:
-        figures["decoder_iterations"] = tally.sums["decoder_iteration_sum"] / tally.blocks
+    for mean, total in (
+        ("decoder_iterations", "decoder_iteration_sum"),
+        ("channel_mse", "channel_error_sum"),
+    ):
+        if total in tally.sums:
+            figures[mean] = tally.sums[total] / tally.blocks
     return figures
 
 

@@ -21,7 +21,7 @@ def point_table(record: Record) -> Table:
                 rows.append(where | counts | {"iteration": index + 1, "stop_reason": point.stop_reason})
     return make_table(
         "demodulator snr_db ebn0_db iteration blocks block_errors bit_errors bler bler_low bler_high ber "
-        "stop_reason unconverged undetected_errors decoder_iterations",
+        "stop_reason unconverged undetected_errors decoder_iterations channel_mse",
         rows,
     )
 

@@ -1,0 +1,86 @@
+"""Numbers as a config gives them: written out, or in a file that it names."""
+
+from collections.abc import Collection
+from typing import Annotated, Any
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._files.cells import parse_complex, split_on_spaces
+from csdsim._files.choice import MAX_BYTES, choose, is_file, locate, variables
+from csdsim._files.columns import Columns, interpret
+from csdsim._files.text_table import Layout
+from csdsim._keys import values
+from csdsim._keys.document import MAX_VALUES
+from csdsim._keys.section import Flag, Place, Section, one_of
+from csdsim._keys.text import read_bytes
+
+
+class FileSection(Section):
+    variable: str | None = None
+    decimal: Annotated[str | None, one_of("point", "comma")] = None
+    header: Flag | None = None
+
+    def table(
+        self,
+        key: str,
+        place: Place,
+        *,
+        is_matrix: bool = False,
+        rows: int | None = None,
+        names: Collection[str] = (),
+    ) -> Columns:
+        """What `key` holds or names."""
+        source = getattr(self, key)
+        if isinstance(source, np.ndarray):
+            return Columns(source, [])
+        path = locate(place.folder, source) if isinstance(source, str) else None
+        if path is None or (source.strip()[:1] in set("+-(0123456789") and not is_file(path)):
+            if self.variable or self.decimal or self.header is not None:
+                raise ValueError("`variable`, `decimal` and `header` apply only to a file. Remove them.")
+            return Columns(inline(source), [])
+        if not is_file(path):
+            hint = f" Nor is it a name that is known. {values.suggestion(source, names)}" if names else ""
+            raise ValueError(f"there is no file {path} (paths start from the config's folder).{hint}")
+        data, layout = read_bytes(path, MAX_BYTES), Layout(self.decimal, self.header, is_matrix, rows)
+        try:
+            found = choose(variables(data, path, layout), self.variable)
+            table = interpret(found.dense(), found.header)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        shape = " x ".join(map(str, table.values.shape)) or "1"
+        place.notices.append(
+            f"{'.'.join(map(str, (*place.path, key)))}: "
+            f"read {found.name or 'an array'} ({shape}) from {path}."
+        )
+        return table
+
+
+def inline(source: Any) -> Array:
+    """A list, lists of lists, or MATLAB's [1 2; 3 4]."""
+
+    def row(items: Any) -> list[complex]:
+        items = items if isinstance(items, list) else [items]
+        if not all(isinstance(item, str) for item in items):
+            raise ValueError("give a list of numbers such as [0.5, 0.3+0.4i], a list of rows, or a file.")
+        numbers: list[complex] = []
+        for cell in (cell for item in items for cell in split_on_spaces(item) or [item]):
+            numbers += map(complex, values.matlab_range(cell)) if ":" in cell else [parse_complex(cell)]
+            if len(numbers) > MAX_VALUES:
+                raise ValueError(f"a row passes the limit of {MAX_VALUES:,} entries. Use a file.")
+        return numbers
+
+    items = source if isinstance(source, list) else [source]
+    if items and all(isinstance(item, list) and item and isinstance(item[0], list) for item in items):
+        parts = [inline(item) for item in items]
+        if len({part.shape for part in parts}) > 1:
+            raise ValueError("its parts differ in shape. Give them all the same.")
+        return np.array(parts)
+    if all(isinstance(item, str) for item in items):
+        text = ", ".join(items)
+        rows = [row(line.split(", ")) for line in text.strip("; ").split(";")] if items else []
+    else:
+        rows = [row(item) for item in items]
+    if len({len(numbers) for numbers in rows}) > 1:
+        raise ValueError("its rows differ in length. Give every row the same number of entries.")
+    return np.array(rows)

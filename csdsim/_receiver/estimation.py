@@ -1,0 +1,82 @@
+"""Estimates a channel from symbols that are known, or known in part."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._channels.laws import Moments
+from csdsim._channels.structure import Structure
+from csdsim._design.operators import invert_hermitian
+
+
+def pilot_symbols(count: int, tx: int, length: int) -> Array:
+    """(count * tx,) of unit power: a Chu sequence, shifted cyclically for each antenna.
+
+    Its shifts are orthogonal, and its correlation with itself at short lags is small.
+    """
+    n = np.arange(count)
+    sequence = np.exp(1j * np.pi * (n * (n + count % 2) % (2 * count)) / count)
+    spacing = max(1, count // tx) if length > 1 else 1
+    return np.stack([np.roll(sequence, antenna * spacing) for antenna in range(tx)], axis=1).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The likelihood of each receive antenna's T coefficients h, which is exp(2 Re(h'b) - h'Ah)."""
+
+    A: Array
+    """(batch or 1, T, T)."""
+    b: Array
+    """(batch, rx, T)."""
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.A + other.A, self.b + other.b)
+
+
+def evidence_of(
+    structure: Structure, x: Array, y: Array, n0: float, variances: Array | None = None
+) -> Evidence:
+    """E[X'X] / N0 and E[X]'y / N0, for (blocks or 1, symbols) means and variances."""
+    A, b = structure.normal_equations(x, y)
+    if variances is not None:
+        by_antenna = variances.reshape(len(x), -1, structure.tx).sum(axis=1)
+        A = A + by_antenna.repeat(A.shape[1] // structure.tx, axis=1)[:, :, None] * np.eye(A.shape[1])
+    return Evidence(A / n0, b / n0)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    prior: Moments | None
+    """None gives least squares."""
+    real: bool = False
+    """Whether the channel is known to be real."""
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        """The receive directions that fade apart, their powers, and a root of the covariance within each."""
+        assert self.prior is not None
+        powers, directions = np.linalg.eigh(self.prior.between)
+        variances, axes = np.linalg.eigh(self.prior.within)
+        kept = variances >= 1e-12 * variances.max()
+        return directions, powers.clip(1e-12), axes[:, kept] * np.sqrt(variances[kept])
+
+    def __call__(self, evidence: Evidence) -> tuple[Array, Array]:
+        """The estimate, (batch, rx, T), and its expected squared error an antenna, (batch or 1,)."""
+        A, b = (2 * evidence.A.real, 2 * evidence.b.real) if self.real else (evidence.A, evidence.b)
+        if self.prior is None:
+            covariance = invert_hermitian(A)
+            estimate, error = b @ covariance.mT, np.trace(covariance, axis1=1, axis2=2).real
+        else:
+            (directions, powers, F), mean = self._axes, self.prior.mean
+            pull, seen = directions.conj().T @ (b - mean @ A.mT) @ F.conj(), F.conj().T @ A @ F
+            shift, error = np.empty(pull.shape, complex), np.zeros(len(A))
+            for power in np.unique(powers):
+                rows, covariance = powers == power, invert_hermitian(seen + np.eye(F.shape[1]) / power)
+                shift[:, rows] = pull[:, rows] @ covariance.mT
+                error += rows.mean() * (
+                    covariance.diagonal(axis1=1, axis2=2).real @ (abs(F) ** 2).sum(axis=0)
+                )
+            estimate = mean + directions @ shift @ F.T
+        return np.ascontiguousarray(estimate.real if self.real else estimate), error

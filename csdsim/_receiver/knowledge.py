@@ -1,0 +1,197 @@
+"""Stands between the link and a demodulator that wants one known channel a block.
+
+It estimates the channel if the receiver is not told it, and presents each draw of a channel that
+changes within the block as a block of its own.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Llrs, select
+from csdsim._channels.base import Channel
+from csdsim._channels.laws import Law
+from csdsim._errors import KeyProblem
+from csdsim._keys.section import Place
+from csdsim._memory import Footprint
+from csdsim._receiver.base import Cost, Demodulator, DemodulatorSection, Received, Reception, Target
+from csdsim._receiver.estimation import Estimator, Evidence, evidence_of, pilot_symbols
+
+_OVERSHOOT = 2.0
+_MOST_UNSURE = 0.45
+"""Keeps the step under twice EM's own, beyond which it could diverge."""
+
+
+@dataclass(frozen=True)
+class _Estimated(Law):
+    """To a demodulator, an estimate is a channel that is new in every block."""
+
+    real: bool
+
+    @property
+    def is_real(self) -> bool:
+        return self.real
+
+    def draw(self, rng: np.random.Generator, first: int, count: int) -> Array:
+        raise NotImplementedError
+
+
+def build_demodulator(section: DemodulatorSection, target: Target, place: Place) -> Demodulator:
+    channel, csi = target.channel, section.csi or ("lmmse" if target.pilots else "perfect")
+    unknowns = channel.structure.full_memory + 1
+    if csi != "perfect" and target.modulation is not None:
+        if not target.pilots:
+            raise KeyProblem("csi", f"{csi} needs pilots. Add `pilots: {unknowns}` or more at the top level.")
+        if csi == "ls" and target.pilots < unknowns:
+            raise KeyProblem(
+                "csi",
+                f"ls needs {unknowns} pilots, one for each coefficient at an antenna, "
+                f"and has {target.pilots}.",
+            )
+    seen = channel if csi == "perfect" else replace(channel, law=_Estimated(channel.law.is_real))
+    extra = (
+        0 if csi == "perfect" and not channel.coherence else 400 * unknowns**2 * channel.draws(target.symbols)
+    )
+    overhead = Footprint(block=extra + 64 * target.symbols * (extra > 0))
+    demodulator = section.build(replace(target, channel=seen, footprint=target.footprint + overhead), place)
+    if target.pilots or csi != "perfect":
+        demodulator.identity = demodulator.identity | {"csi": csi}
+    if target.modulation is None:
+        return demodulator
+    if csi != "perfect":
+        demodulator = _Estimating(demodulator, target, csi, overhead)
+    return (
+        _DrawByDraw(demodulator, target, overhead if csi == "perfect" else Footprint())
+        if channel.coherence
+        else demodulator
+    )
+
+
+class _Wrapper(Demodulator):
+    def __init__(self, inner: Demodulator, target: Target, overhead: Footprint) -> None:
+        self.inner, self.target, self._overhead = inner, target, overhead
+        self.identity, self.settings, self.posterior_feedback = (
+            inner.identity,
+            inner.settings,
+            inner.posterior_feedback,
+        )
+
+    @property
+    def cost(self) -> Cost:
+        return replace(self.inner.cost, footprint=self.inner.cost.footprint + self._overhead)
+
+
+class _Estimating(_Wrapper):
+    def __init__(self, inner: Demodulator, target: Target, csi: str, overhead: Footprint) -> None:
+        super().__init__(inner, target, overhead)
+        law = target.channel.law
+        self.estimator = Estimator(None if csi == "ls" else law.moments(), law.is_real)
+        self.iterates = csi == "iterative"
+
+    def start(self, received: Received) -> Reception:
+        return _Estimates(self, received)
+
+
+class _Estimates(Reception):
+    def __init__(self, demodulator: _Estimating, received: Received) -> None:
+        assert received.pilots is not None
+        self._demodulator, self._structure = demodulator, demodulator.target.channel.structure
+        self._shape, self._received = received.H.shape[1:], replace(received, H=np.empty(0), pilots=None)
+        sent = pilots_for(demodulator.target.channel, demodulator.target.pilots)
+        self._pilots = evidence_of(self._structure, sent[None], received.pilots, received.n0)
+        self._output: Llrs | None = None
+        self._earlier = 0
+        self._start(*demodulator.estimator(self._pilots))
+
+    def _start(self, estimate: Array, error: Array) -> None:
+        """The estimate's error is more noise, which scaling each block brings back to N0."""
+        received, self.estimate = self._received, estimate.reshape(-1, *self._shape)
+        scale = np.sqrt(received.n0 / (received.n0 + error))
+        y, H = (array * scale.reshape(-1, *[1] * (array.ndim - 1)) for array in (received.y, self.estimate))
+        self._inner = self._demodulator.inner.start(replace(received, y=y, H=H))
+
+    def _estimate_again(self, llrs: Llrs) -> tuple[Array, Array]:
+        """One step of EM, on the expected X'X and X'y given each bit's a posteriori LLR."""
+        modulation, received = self._demodulator.target.modulation, self._received
+        assert modulation is not None and self.estimate is not None
+        mean, variance = modulation.soft_symbols(llrs)
+        data = evidence_of(self._structure, mean, received.y, received.n0, variance)
+        estimate, error = self._demodulator.estimator(self._pilots + data)
+        # Unsure symbols lean towards the last estimate, so EM's step falls short.
+        further = _OVERSHOOT * variance.mean(axis=1).clip(0, _MOST_UNSURE)[:, None, None]
+        return estimate + further * (estimate - self.estimate.reshape(estimate.shape)), error
+
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        if self._demodulator.iterates and priors is not None:
+            output = self._inner.demodulate(priors) if self._output is None else self._output
+            self._earlier += self._inner.unconverged
+            self._start(*self._estimate_again(priors + output))
+        self._output = self._inner.demodulate(priors, feedback)
+        self.unconverged = self._earlier + self._inner.unconverged
+        return self._output
+
+    def keep(self, blocks: Array) -> None:
+        self._inner.keep(blocks)
+        self._received = self._received.select(blocks)
+        self._pilots = Evidence(select(self._pilots.A, blocks), self._pilots.b[blocks])
+        self.estimate = None if self.estimate is None else self.estimate[blocks]
+        self._output = None if self._output is None else self._output[blocks]
+
+
+def pilots_for(channel: Channel, count: int) -> Array:
+    return pilot_symbols(count, channel.streams, (channel.structure.full_memory + 1) // channel.streams)
+
+
+class _DrawByDraw(_Wrapper):
+    def start(self, received: Received) -> Reception:
+        return _Draws(self, received)
+
+
+class _Draws(Reception):
+    """The whole draws of all blocks make one batch, and the shorter last ones another."""
+
+    def __init__(self, demodulator: _DrawByDraw, received: Received) -> None:
+        coherence, (self._blocks, self._uses, rx) = demodulator.target.channel.coherence, received.y.shape
+        assert coherence is not None
+        whole, rest = divmod(self._uses, coherence)
+        self._parts = [
+            (first, count, uses)
+            for first, count, uses in ((0, whole, coherence), (whole, 1, rest))
+            if count * uses
+        ]
+        self._coherence, self._receptions = coherence, []
+        for index, (first, count, uses) in enumerate(self._parts):
+            H = received.H[:, first : first + count].reshape(-1, *received.H.shape[2:])
+            pilots = None if received.pilots is None else received.pilots[:, first : first + count]
+            pilots = None if pilots is None else pilots.reshape(-1, *pilots.shape[2:])
+            y = self._cut(received.y.reshape(self._blocks, -1), index).reshape(-1, uses, rx)
+            self._receptions.append(
+                demodulator.inner.start(Received(y, H, received.n0, self._cut(received.sent, index), pilots))
+            )
+
+    def _cut(self, rows: Any, index: int) -> Any:
+        """One batch's share of (blocks, anything a channel use), as one row a draw."""
+        if rows is None:
+            return None
+        first, count, uses = self._parts[index]
+        by_use = rows.reshape(len(rows), self._uses, -1)[:, first * self._coherence :][:, : count * uses]
+        return np.ascontiguousarray(by_use).reshape(len(rows) * count, -1)
+
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        outputs = [
+            reception.demodulate(self._cut(priors, index), self._cut(feedback, index)).reshape(
+                self._blocks, -1
+            )
+            for index, reception in enumerate(self._receptions)
+        ]
+        self.unconverged = sum(reception.unconverged for reception in self._receptions)
+        estimates = [each.estimate for each in self._receptions if each.estimate is not None]
+        if estimates:
+            self.estimate = np.hstack([each.reshape(self._blocks, -1, *each.shape[1:]) for each in estimates])
+        return np.hstack(outputs)
+
+    def keep(self, blocks: Array) -> None:
+        for reception, (_, count, _) in zip(self._receptions, self._parts, strict=True):
+            reception.keep((blocks[:, None] * count + np.arange(count)).ravel())
+        self._blocks = len(blocks)
