@@ -221,7 +221,13 @@ def example(
 
 
 @app.command()
-def check(config: ConfigFile, overrides: Overrides = None) -> None:
+def check(
+    config: ConfigFile,
+    overrides: Overrides = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the channel and each target.")
+    ] = None,
+) -> None:
     """Validate a config, and print its set-up with a time estimate."""
     from csdsim._campaign.cores import usable_cores
     from csdsim._config.setup import load_setup, resolved_text
@@ -230,6 +236,10 @@ def check(config: ConfigFile, overrides: Overrides = None) -> None:
     setup = load_setup(config, None, overrides or [])
     _notes(setup.notices)
     print(resolved_text(setup), *describe(setup), sep="\n", flush=True)
+    if plot:
+        from csdsim._report.preview import preview
+
+        preview(setup, plot)
     print(time_estimate(setup, usable_cores()))
 
 

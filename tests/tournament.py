@@ -6,7 +6,8 @@ from support import complex_normal, errors_at
 
 RIVALS = ("static", "method-2", "lmmse-pic")
 OFFSETS_DB = (0, 3, 20)
-TUNING_SEEDS, REPORTED_SEEDS = range(1000, 1150), range(240)
+TUNING_SEEDS, REPORTED_SEEDS, PRACTICAL_SEEDS = range(1000, 1150), range(280), range(220, 280)
+_ALL_BITS = BITS | {"pam4": 2, "pam8": 3, "256qam": 8}
 
 
 def random_channel(rng):
@@ -31,6 +32,24 @@ def random_channel(rng):
     return {"type": "mimo", "rx": rx, "tx": tx}, tx - 1
 
 
+def practical_channel(rng):
+    """Likewise, though the memory may be less than MAP's."""
+    profile = {
+        "profile": str(rng.choice(["epa", "eva", "etu", "tu6"])),
+        "symbol_rate": 1e6,
+        "rx": rng.integers(1, 3),
+    }
+    channels = [
+        {"type": "isi", **profile, "k_factor_db": rng.uniform(-10, 6)},
+        {"type": "isi", "profile_db": [0, -2, -5], "rx": 2, "tx": 2},
+        {"type": "mimo", "rx": 4, "tx": 4, "correlation": {"rx": 0.5}, "coherence": rng.choice([1, 12])},
+        {"type": "ftn", "tau": rng.uniform(0.65, 0.9), "rolloff": 0.3},
+        {"type": "isi", "taps": rng.random(4), "noise_taps": [1, rng.uniform(-0.5, 0.5)]},
+        {"type": "isi", "draws": complex_normal(rng, 9, 5)},
+    ]
+    return channels[rng.integers(6)], 3
+
+
 def random_code(rng):
     kind, payload = rng.integers(3), int(rng.choice([14, 40, 104, 232, 488, 1000]))
     if kind == 0:
@@ -51,7 +70,9 @@ def random_link(seed):
     rng = np.random.default_rng(seed)
     (channel, full_memory), code = random_channel(rng), random_code(rng)
     modulation = str(rng.choice(list(BITS)))
-    memory = min(int(rng.choice([0, 1, 1, 2, 2, 3])), full_memory - 1, max(0, 9 // BITS[modulation] - 1))
+    if seed in PRACTICAL_SEEDS:
+        (channel, full_memory), modulation = practical_channel(rng), str(rng.choice(list(_ALL_BITS)))
+    memory = min(int(rng.choice([0, 1, 1, 2, 2, 3])), full_memory - 1, max(0, 9 // _ALL_BITS[modulation] - 1))
     if modulation == "64qam" and full_memory > 1 and code["payload_bits"] < 300:
         memory = int(rng.integers(2))
     link = {"channel": channel, "modulation": modulation, "code": code}
@@ -78,8 +99,11 @@ def rivals_best(seed):
     """For each of a link's three SNRs, that SNR and the fewest block errors of any rival."""
     link, memory, blocks = random_link(seed)
     start = waterfall(link, memory, seed)
+    rivals = [
+        kind for kind in RIVALS if kind != "method-2" or not {"tx", "profile_db"} <= link["channel"].keys()
+    ]
     return [
-        (snr_db, min(errors(link, {"type": kind}, memory, snr_db, blocks, seed) for kind in RIVALS))
+        (snr_db, min(errors(link, {"type": kind}, memory, snr_db, blocks, seed) for kind in rivals))
         for snr_db in (start + offset for offset in OFFSETS_DB)
     ]
 

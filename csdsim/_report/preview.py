@@ -1,0 +1,85 @@
+"""Draws a set-up's channel and targets, so that a misread file is seen before a long run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from csdsim._arrays import Array
+from csdsim._channels.observation import Window
+from csdsim._design.operators import Algebra
+from csdsim._experiments.base import Setup, noise_density
+from csdsim._random import Chunk
+from csdsim._report.summary import link_title
+from csdsim._results.canvas import add_legend, canvas, entry
+from csdsim._results.style import Style, styles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWS = 200
+_CHANNEL: Style = {"color": "0.7", "linewidth": 3, "marker": "o"}
+_NO_MARKER: Style = {"marker": ""}
+
+
+def preview(setup: Setup[Any], path: Path) -> None:
+    """The first draw, and each design for it with no feedback, at the middle of the first grid."""
+    channel, grid = setup.channel, setup.entries[0].snr_db
+    snr_db = grid[len(grid) // 2]
+    draws, n0 = Chunk(setup.seed, 0, 0, _DRAWS).coefficients(channel, _DRAWS), noise_density(snr_db)
+    dispersive = channel.structure.dispersive
+    designed = [(each, each.demodulator.settings) for each in setup.entries if each.demodulator.settings]
+    with canvas(path, 12, 3.8) as figure:
+        coefficients, spectrum, band = figure.subplots(1, 3)
+        (_draw_taps if dispersive else _draw_matrix)(coefficients, draws)
+        J = channel.structure.information(draws[:1], n0, Window())
+        _draw_operator(spectrum, band, J, channel.structure.full_memory, dispersive, _CHANNEL)
+        legend = [entry("the channel, J", **_CHANNEL)]
+        looks = styles(each.identity["type"] for each, _ in designed)
+        for (each, settings), style in zip(designed, looks, strict=True):
+            problem = settings.problem(settings.information(draws[:1], n0), np.zeros((1, channel.streams)))
+            _draw_operator(
+                spectrum, band, settings.method.design(problem).G, settings.memory, dispersive, style
+            )
+            legend.append(entry(each.label, **style))
+        spectrum.set(title="Spectrum of the channel and each target", ylabel="I + J and I + G (dB)")
+        spectrum.set_xlabel("Frequency (cycles a symbol)" if dispersive else "Eigenvalue, largest first")
+        band.set(title="Coupling that each trellis sees", xlabel="Lag (symbols)", ylabel="|J| and |G|")
+        band.locator_params("x", integer=True)
+        which = ", first draw" * channel.fading
+        figure.suptitle(f"{link_title(setup.identity)}{which}; designs at {snr_db:.3g} dB", fontsize=9)
+        add_legend(figure, legend)
+
+
+def _draw_taps(axes: "Axes", draws: Array) -> None:
+    taps, lags = draws[0, 0, 0], np.arange(draws.shape[-1])
+    if len(draws) > 1:
+        axes.bar(lags, np.sqrt((abs(draws) ** 2).mean(axis=(0, 1, 2))), color="0.85", label="rms")
+    for part, name in [(taps.real, "real"), (taps.imag, "imaginary")][: 1 + np.iscomplexobj(taps)]:
+        axes.plot(lags, part, marker="o", markersize=3, label=name)
+    axes.legend()
+    axes.set(
+        title=f"{len(taps)} taps" + ", first pair of antennas" * (draws[0].size > len(taps)), xlabel="Tap"
+    )
+    axes.locator_params("x", integer=True)
+
+
+def _draw_matrix(axes: "Axes", draws: Array) -> None:
+    axes.figure.colorbar(axes.imshow(abs(draws[0]), vmin=0, aspect="auto"))
+    axes.set(title="|H|", xlabel="Transmit antenna", ylabel="Receive antenna")
+    axes.locator_params(integer=True, min_n_ticks=1)
+    axes.grid(False)
+
+
+def _draw_operator(
+    spectrum: "Axes", band: "Axes", operator: Algebra, memory: int, dispersive: bool, style: Style
+) -> None:
+    levels = 1 + operator.eigenvalues()[0]
+    decibels = 10 * np.log10(np.where(levels > 0, levels, np.nan))
+    if dispersive:
+        by_frequency = decibels.reshape(operator.values.shape[1], -1)
+        frequency = np.fft.fftshift(np.fft.fftfreq(len(by_frequency)))
+        spectrum.plot(frequency, np.fft.fftshift(by_frequency, axes=0), **style | _NO_MARKER)
+    else:
+        spectrum.plot(np.sort(decibels)[::-1], **style)
+    band.plot(abs(operator.rows(memory)[0]).mean(axis=0), **style)
