@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from csdsim._api.designs import IsiDesign, MatrixDesign, design_isi, design_matrix, isi_gmi, matrix_gmi
+    from csdsim._api.estimates import ChannelEstimate, estimate_channel
     from csdsim._api.results import Result, load, merge, run, run_exit, run_gmi
     from csdsim._api.samples import demodulate, modulate
     from csdsim._codes.base import Decoded
@@ -43,11 +44,13 @@ _HOMES = (
     "_codes.ldpc",
     "_codes.nr",
     "_api.samples",
+    "_api.estimates",
     "_api.designs",
     "_api.results",
 )
 
 __all__ = [
+    "ChannelEstimate",
     "ConvolutionalCode",
     "CsdsimError",
     "Decoded",
@@ -65,6 +68,7 @@ __all__ = [
     "demodulate",
     "design_isi",
     "design_matrix",
+    "estimate_channel",
     "isi_gmi",
     "load",
     "matrix_gmi",

@@ -1,0 +1,91 @@
+"""Estimating a channel from one's own samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csdsim._arrays import Array
+from csdsim._channels.flat import Flat
+from csdsim._channels.laws import Moments
+from csdsim._channels.structure import Structure
+from csdsim._channels.toeplitz import Toeplitz
+from csdsim._checks import as_numbers
+from csdsim._errors import InputError
+from csdsim._receiver.estimation import Estimator, evidence_of
+
+
+@dataclass(frozen=True)
+class ChannelEstimate:
+    coefficients: Array
+    """(..., L) taps or (..., rx, tx) matrices, as `demodulate` takes them."""
+    mse: Array
+    """(...): the expected squared error, summed over one receive antenna. Add it to n0."""
+
+
+def estimate_channel(
+    y: ArrayLike,
+    x: ArrayLike,
+    n0: float,
+    *,
+    covariance: ArrayLike | None = None,
+    mean: ArrayLike | None = None,
+    variances: ArrayLike | None = None,
+) -> ChannelEstimate:
+    """Least squares, or LMMSE if the `covariance` of one receive antenna's coefficients is given.
+
+    ISI: x is (symbols,), and y is (..., symbols + L - 1), the full convolution.
+    MIMO: x is (vectors, tx), and y is (..., vectors, rx).
+    `covariance` is a matrix or its diagonal, and `mean` has the shape of one channel.
+    For symbols that are known in part, give their means in x and their `variances`.
+    """
+    y, x, level = as_numbers(y, "y"), as_numbers(x, "x"), as_numbers(n0, "n0")
+    if level.ndim or np.iscomplexobj(level) or not level > 0:
+        raise InputError(f"n0 must be one number above 0, not {n0!r}.")
+    structure, shape = _structure(y, x)
+    unsure = np.zeros(x.shape) if variances is None else as_numbers(variances, "variances")
+    if unsure.shape != x.shape or np.iscomplexobj(unsure) or (unsure < 0).any():
+        raise InputError(f"variances must have the shape of x, {x.shape}, and none may be negative.")
+    blocks = np.ascontiguousarray(y.reshape(-1, *structure.output_shape(x.size)), complex)
+    evidence = evidence_of(
+        structure, x.reshape(1, -1).astype(complex), blocks, float(level), unsure.reshape(1, -1)
+    )
+    if covariance is None and mean is not None:
+        raise InputError("a mean needs its covariance. Give both, or neither for least squares.")
+    if covariance is None and np.linalg.matrix_rank(evidence.A[0], hermitian=True) < shape[-1]:
+        raise InputError(
+            f"x cannot tell {shape[-1]} coefficients apart. Least squares needs at least as many "
+            "independent pilots, or give a covariance."
+        )
+    estimate, error = Estimator(None if covariance is None else _prior(covariance, mean, shape))(evidence)
+    batch = y.shape[: y.ndim - x.ndim]
+    return ChannelEstimate(estimate.reshape(*batch, *shape), np.full(batch, error[0]))
+
+
+def _structure(y: Array, x: Array) -> tuple[Structure, tuple[int, ...]]:
+    """With the shape of one channel."""
+    if x.ndim == 1 and y.ndim and y.shape[-1] >= len(x):
+        length = y.shape[-1] - len(x) + 1
+        return Toeplitz(1, 1, length), (length,)
+    if x.ndim == 2 and y.ndim > 1 and y.shape[-2] == len(x):
+        return Flat(y.shape[-1], x.shape[1]), (y.shape[-1], x.shape[1])
+    raise InputError(
+        "give x as (symbols,) with y as (..., symbols + L - 1), or x as (vectors, tx) with y as "
+        f"(..., vectors, rx). These are {x.shape} and {y.shape}."
+    )
+
+
+def _prior(covariance: ArrayLike, mean: ArrayLike | None, shape: tuple[int, ...]) -> Moments:
+    within, size = as_numbers(covariance, "covariance"), shape[-1]
+    within = np.diag(within) if within.ndim == 1 else within
+    if (
+        within.shape != (size, size)
+        or not np.allclose(within, within.conj().T, atol=1e-9 * abs(within).max())
+        or np.linalg.eigvalsh(within).min() <= -1e-9 * abs(within).max()
+    ):
+        raise InputError(f"covariance must be {size} powers, or a {size} x {size} covariance matrix.")
+    centre = np.zeros(shape) if mean is None else as_numbers(mean, "mean")
+    if centre.shape != shape:
+        raise InputError(f"mean must have shape {shape}, not {centre.shape}.")
+    centre = centre.reshape(-1, size)
+    return Moments(centre, np.eye(len(centre)), within)
