@@ -26,5 +26,8 @@ struct UngerboeckJob {
 };
 
 void demodulate(const UngerboeckJob& job);
+void demodulate_max_log(const UngerboeckJob& job);
+// Each block's -ln P(bits sent) under the metric. The bits, 0 or 1, stand in `priors`.
+void measure_surprise(const UngerboeckJob& job, double* nats);
 
 }  // namespace csdsim

@@ -14,6 +14,7 @@ struct Wide {  // mantissa * 2^exponent
     Ints exponent;
 
     static ALWAYS_INLINE Wide one() { return {splat(1), Ints{}}; }
+    static ALWAYS_INLINE Wide zero() { return {Floats{}, Ints{} - (1 << 30)}; }
 
     // e^x for |x| < 2^31 ln 2.
     static ALWAYS_INLINE Wide exp(const Doubles& x) {
@@ -26,6 +27,15 @@ struct Wide {  // mantissa * 2^exponent
 
     ALWAYS_INLINE Wide operator*(const Wide& other) const {
         return {mantissa * other.mantissa, exponent + other.exponent};
+    }
+
+    ALWAYS_INLINE Wide operator+(const Wide& other) const {
+        const Ints top = larger(exponent, other.exponent);
+        return {relative_to(top) + other.relative_to(top), top};
+    }
+
+    ALWAYS_INLINE Doubles logarithm() const {
+        return __builtin_convertvector(exponent, Doubles) * (1 / LOG2_E) + widen(log(mantissa));
     }
 
     // The same value with its mantissa in [1, 2).

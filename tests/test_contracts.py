@@ -38,7 +38,7 @@ def links():
     for case in entries(CHANNELS):
         yield pytest.param(plain | {"channel": case.values[0]}, id=f"channel {case.id}")
     for case in entries(DEMODULATORS):
-        for channel in MILD_CHANNELS:
+        for channel in MILD_CHANNELS[case.values[0]["type"] == "k-best" :]:
             config = plain | {"channel": channel, "demodulators": [case.values[0]]}
             yield pytest.param(config, id=f"demodulator {case.id} on {channel['type']}")
 

@@ -74,6 +74,10 @@ class Reception(ABC):
     def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
         """Extrinsic LLRs, (blocks, bits). Whatever is cancelled comes from `feedback`, or else the priors."""
 
+    def surprise(self, sent: Bits) -> Array | None:
+        """Each block's -ln P(sent) under its metric with no feedback, or None if it has no single metric."""
+        return None
+
     @abstractmethod
     def keep(self, blocks: Array) -> None:
         """Drop all blocks but these."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from csdsim._arrays import Array, Llrs
+from csdsim._arrays import Array, Bits, Llrs
 from csdsim._design.operators import Matrices
 from csdsim._kernels import kernels
 from csdsim._memory import segment_steps, trellis_bytes
@@ -35,6 +35,7 @@ class Bcjr:
     """G is real, so a square QAM splits into two smaller real trellises."""
     streams: int = 1
     """The rows of a Toeplitz G repeat with this period."""
+    max_log: bool = False
 
     @property
     def rails(self) -> int:
@@ -71,27 +72,24 @@ class Bcjr:
 
         A real constellation is designed on the real model, J = 2 Re(H'H) / N0, which halves the metric.
         """
+        real = self.modulation.is_real
+        if self.depth == 0 and self.modulation.antipodal and not posteriors:
+            return self._antipodal(np.ascontiguousarray(z.real if real else z, float if real else complex))
+        extrinsic, means, moments = kernels().demodulate(*self._job(z, G, priors), posteriors, self.max_log)
+        return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
+
+    def surprise(self, z: Array, G: Array, sent: Bits) -> Array:
+        """Each block's -ln P(sent), if the metric were a log-likelihood."""
+        return np.asarray(kernels().surprise(*self._job(z, G, sent.astype(np.float32))))
+
+    def _job(self, z: Array, G: Array, priors: Llrs | None) -> tuple[object, ...]:
         real, depth = self.modulation.is_real, self.depth
-        z = np.ascontiguousarray(z.real if real else z, float if real else complex)
-        if depth == 0 and self.modulation.antipodal and not posteriors:
-            return self._antipodal(z)
-        if real:
-            z = z * 0.5
+        z = np.ascontiguousarray(z.real * 0.5 if real else z, float if real else complex)
         rows = min(depth + self.streams, self.span) if self.toeplitz else self.span
         band = np.empty((len(z), rows, depth + 1), complex)
         band[:] = G[:, np.arange(rows) % G.shape[1], : depth + 1] * (0.5 if real else 1)
-        extrinsic, means, moments = kernels().demodulate(
-            z,
-            band,
-            priors,
-            self.points.astype(complex),
-            self.rails,
-            self.span,
-            segment_steps(len(self.points), depth, self.span - depth),
-            posteriors,
-            self.streams,
-        )
-        return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
+        segment = segment_steps(len(self.points), depth, self.span - depth)
+        return z, band, priors, self.points.astype(complex), self.rails, self.span, segment, self.streams
 
     def _antipodal(self, z: Array) -> Detection:
         """With no memory, each bit of BPSK or QPSK is the sign of one part of z, and needs no search."""

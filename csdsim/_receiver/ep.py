@@ -153,6 +153,8 @@ class _VariancesSection(TrellisSection):
             raise KeyProblem(
                 "freeze_above", "with `variances: symbol` there is no design to freeze. Remove one."
             )
+        if self.algorithm == "max-log":
+            raise KeyProblem("algorithm", "`variances: symbol` has no max-log form. Use `variances: block`.")
         if not _fits_by_symbol(target, settings):
             raise KeyProblem(
                 "variances",
@@ -181,6 +183,8 @@ class EpSection(_VariancesSection):
     def _suits_by_symbol(self, target: Target, settings: Settings) -> bool:
         """Where it is safe, and takes at most about twice as long. docs/demodulators.md has the rule."""
         if target.modulation is None or self.step > 0.9 or self.passes == 1 or self.freeze_above is not None:
+            return False
+        if self.algorithm == "max-log":
             return False
         bcjr, structure = make_bcjr(target, settings.memory), target.channel.structure
         branches = bcjr.states * len(bcjr.points)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from csdsim._arrays import Array, Llrs, select
+from csdsim._arrays import Array, Bits, Llrs, select
 from csdsim._channels.base import Channel
 from csdsim._channels.laws import Law
 from csdsim._errors import KeyProblem
@@ -131,6 +131,9 @@ class _Estimates(Reception):
         self.unconverged = self._earlier + self._inner.unconverged
         return self._output
 
+    def surprise(self, sent: Bits) -> Array | None:
+        return self._inner.surprise(sent)
+
     def keep(self, blocks: Array) -> None:
         self._inner.keep(blocks)
         self._received = self._received.select(blocks)
@@ -190,6 +193,11 @@ class _Draws(Reception):
         if estimates:
             self.estimate = np.hstack([each.reshape(self._blocks, -1, *each.shape[1:]) for each in estimates])
         return np.hstack(outputs)
+
+    def surprise(self, sent: Bits) -> Array | None:
+        parts = [each.surprise(self._cut(sent, index)) for index, each in enumerate(self._receptions)]
+        known = [part.reshape(self._blocks, -1) for part in parts if part is not None]
+        return np.hstack(known).sum(axis=1) if known else None
 
     def keep(self, blocks: Array) -> None:
         for reception, (_, count, _) in zip(self._receptions, self._parts, strict=True):

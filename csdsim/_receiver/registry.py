@@ -2,7 +2,7 @@
 
 from csdsim._design import baselines, method3, optimised
 from csdsim._keys.registry import Registry
-from csdsim._receiver import ep, own_design, shortening
+from csdsim._receiver import ep, genie, k_best, own_design, shortening
 from csdsim._receiver.base import DemodulatorSection
 from csdsim._receiver.settings import Method
 from csdsim._receiver.shortening import section_for
@@ -20,6 +20,8 @@ DEMODULATORS = Registry[DemodulatorSection](
         "ezf": section_for(Method(baselines.extended_zero_forcing, cancels=False, needs_full_rank=True)),
         "tmf": section_for(Method(baselines.matched_filter, cancels=False, has_filter=False)),
         "ep": ep.EpSection,
+        "k-best": k_best.KBestSection,
+        "genie": genie.GenieSection,
     },
     aliases={"methodi": "method-1", "methodii": "method-2", "methodiii": "method-3"},
     own=own_design.section_if_own,

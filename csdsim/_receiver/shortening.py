@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from csdsim._arrays import Array, Llrs, select
+from csdsim._arrays import Array, Bits, Llrs, select
 from csdsim._channels.filters import Filters
 from csdsim._design.optimised import method_2
 from csdsim._errors import KeyProblem
@@ -36,12 +36,17 @@ class _Reception(TrellisReception):
         self._z: Array | None = None
 
     def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
-        xhat = self.soft_symbols(feedback)
+        return self.bcjr(*self._metric(self.soft_symbols(feedback)), priors).extrinsic
+
+    def surprise(self, sent: Bits) -> Array:
+        return self.bcjr.surprise(*self._metric(None), self.in_trellis_order(sent))
+
+    def _metric(self, xhat: Array | None) -> tuple[Array, Array]:
         if self._filters is None or xhat is not None:
             self._filters, self._z = self._redesign(), None
         if self._z is None:
             self._z = self.observation.front_end(self._filters, xhat)
-        return self.bcjr(self._z, self._filters.G, priors).extrinsic
+        return self._z, self._filters.G
 
     def keep(self, blocks: Array) -> None:
         super().keep(blocks)

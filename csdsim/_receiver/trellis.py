@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -52,7 +53,7 @@ class TrellisDemodulator(Demodulator):
 
     @cached_property
     def bcjr(self) -> Bcjr:
-        return make_bcjr(self.target, self.settings.memory)
+        return replace(make_bcjr(self.target, self.settings.memory), max_log="algorithm" in self.identity)
 
     @property
     def cost(self) -> Cost:
@@ -84,8 +85,8 @@ class TrellisReception(Reception):
         """demodulate(), with the streams in the trellis's order."""
 
     def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
-        priors = self._permuted(priors, self._order)
-        llrs = self.detect(priors, priors if feedback is None else self._permuted(feedback, self._order))
+        priors = None if priors is None else self.in_trellis_order(priors)
+        llrs = self.detect(priors, priors if feedback is None else self.in_trellis_order(feedback))
         if self.settings.freeze_above is not None:
             self.frozen |= self.p.mean(axis=1) >= self.settings.freeze_above
         if self._order is None:
@@ -107,8 +108,8 @@ class TrellisReception(Reception):
         self.p = np.where(self.frozen[:, None], self.p, p.clip(0, 1))
         return xhat
 
-    def _permuted(self, llrs: Llrs | None, order: Array | None) -> Llrs | None:
-        return llrs if llrs is None or order is None else _permute_streams(llrs, order, self.bcjr.modulation)
+    def in_trellis_order(self, by_bit: Array) -> Array:
+        return by_bit if self._order is None else _permute_streams(by_bit, self._order, self.bcjr.modulation)
 
 
 def _permute_streams(llrs: Llrs, order: Array, modulation: Modulation) -> Llrs:

@@ -19,6 +19,7 @@ class TrellisSection(DemodulatorSection):
     feedback: Annotated[str, one_of("extrinsic", "posterior")] = "extrinsic"
     ordering: Annotated[str, one_of("none", "best")] = "none"
     freeze_above: Annotated[float | None, number(0, 1)] = None
+    algorithm: Annotated[str, one_of("log-map", "max-log", maxlogmap="max-log")] = "log-map"
 
     examples = [{"memory": 1}]
     method: ClassVar[Method]
@@ -62,6 +63,7 @@ class TrellisSection(DemodulatorSection):
             "feedback": "posterior" if self.feedback == "posterior" else None,
             "ordering": "best" if settings.best_order else None,
             "freeze_above": settings.freeze_above,
+            "algorithm": "max-log" if self.algorithm == "max-log" else None,
             "revision": self.revision if self.revision > 1 else None,
         }
         return {key: value for key, value in keys.items() if value is not None}

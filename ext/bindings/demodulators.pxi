@@ -11,6 +11,21 @@ cdef extern from "ungerboeck.hpp" namespace "csdsim" nogil:
         double* moments
 
     void run_demodulator "csdsim::demodulate"(const UngerboeckJob&) except +
+    void demodulate_max_log(const UngerboeckJob&) except +
+    void measure_surprise(const UngerboeckJob&, double*) except +
+
+cdef extern from "k_best.hpp" namespace "csdsim" nogil:
+    cdef struct KBestJob:
+        Py_ssize_t blocks, vectors, streams, list_size
+        int bits
+        double ridge
+        const double* points
+        const double* J
+        const double* u
+        const float* priors
+        float* extrinsic
+
+    void run_k_best "csdsim::search_k_best"(const KBestJob&) except +
 
 cdef extern from "local_ep.hpp" namespace "csdsim" nogil:
     cdef struct LocalEpJob:
@@ -28,26 +43,61 @@ cdef extern from "local_ep.hpp" namespace "csdsim" nogil:
     void run_local_ep "csdsim::propagate_locally"(const LocalEpJob&) except +
 
 
-def demodulate(z, band, priors, points, rails, span, segment, posteriors, period):
-    """Return extrinsic LLRs, and with `posteriors` the means and second moments."""
+cdef UngerboeckJob trellis_job(z, band, priors, points, rails, span, segment, period) except *:
     cdef UngerboeckJob job
     (blocks, symbols), (_, rows, width), bits = z.shape, band.shape, len(points).bit_length() - 1
     require(blocks > 0 and 0 < width <= rows <= span and symbols % span == 0, "memory or span")
     require(0 < bits <= 8 and bits * width <= 30 and 1 <= rails <= z.itemsize // 8, "alphabet")
-    extrinsic = np.empty((blocks, symbols * bits * rails), np.float32)
-    means = np.zeros(z.shape, complex) if posteriors else None
-    moments = np.zeros_like(band) if posteriors else None
+    require(segment > 0 and (rows == span or 0 < period <= rows - width + 1), "segment or period")
     job.blocks, job.symbols, job.parts = blocks, symbols, z.itemsize // 8
     job.rows, job.memory, job.bits = rows, width - 1, bits
-    require(rows == span or 0 < period <= rows - width + 1, "period")
     job.rails, job.span, job.segment, job.period = rails, span, segment, period
     job.z, job.band = samples(z, z.shape), complexes(band, (blocks, rows, width))
-    job.points = complexes(points, (1 << bits,))
-    job.priors, job.extrinsic = floats(priors, extrinsic.shape), floats(extrinsic, extrinsic.shape)
+    job.points, job.priors = complexes(points, (1 << bits,)), floats(priors, (blocks, symbols * bits * rails))
+    job.extrinsic = NULL
+    job.means = job.moments = NULL
+    return job
+
+
+def demodulate(z, band, priors, points, rails, span, segment, period, posteriors, bint max_log):
+    """Return extrinsic LLRs, and with `posteriors` the means and second moments."""
+    cdef UngerboeckJob job = trellis_job(z, band, priors, points, rails, span, segment, period)
+    extrinsic = np.empty((job.blocks, job.symbols * job.bits * job.rails), np.float32)
+    means = np.zeros(z.shape, complex) if posteriors else None
+    moments = np.zeros_like(band) if posteriors else None
+    job.extrinsic = floats(extrinsic, extrinsic.shape)
     job.means, job.moments = complexes(means, z.shape), complexes(moments, band.shape)
     with nogil:
-        run_demodulator(job)
+        if max_log:
+            demodulate_max_log(job)
+        else:
+            run_demodulator(job)
     return extrinsic, means, moments
+
+
+def surprise(z, band, sent, points, rails, span, segment, period):
+    """Return each block's -ln P(sent)."""
+    cdef UngerboeckJob job = trellis_job(z, band, sent, points, rails, span, segment, period)
+    nats = np.empty(job.blocks)
+    cdef double* out = doubles(nats, nats.shape)
+    with nogil:
+        measure_surprise(job, out)
+    return nats
+
+
+def search_k_best(J, u, priors, points, list_size, ridge):
+    """Return extrinsic LLRs, in the shape of the priors."""
+    cdef KBestJob job
+    (blocks, vectors, streams), bits = u.shape, len(points).bit_length() - 1
+    require(0 < bits <= 8 and list_size > 0 and priors.size == u.size * bits, "alphabet, list or priors")
+    extrinsic = np.empty_like(priors)
+    job.blocks, job.vectors, job.streams, job.list_size = blocks, vectors, streams, list_size
+    job.bits, job.ridge, job.points = bits, ridge, complexes(points, (1 << bits,))
+    job.J, job.u = complexes(J, (blocks, streams, streams)), complexes(u, u.shape)
+    job.priors, job.extrinsic = floats(priors, priors.shape), floats(extrinsic, priors.shape)
+    with nogil:
+        run_k_best(job)
+    return extrinsic
 
 
 def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, schedule):

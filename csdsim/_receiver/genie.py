@@ -1,0 +1,57 @@
+"""The bound that no demodulator passes: each bit is decided with all the others known."""
+
+import numpy as np
+
+from csdsim._arrays import Array, Llrs
+from csdsim._channels.observation import Window
+from csdsim._errors import InputError
+from csdsim._keys.section import Place
+from csdsim._memory import Footprint
+from csdsim._receiver.base import Cost, Demodulator, DemodulatorSection, Received, Reception, Target
+from csdsim._receiver.bcjr import LLR_CLIP
+
+
+class Genie(Demodulator):
+    def __init__(self, target: Target) -> None:
+        self.target, self.identity = target, {"type": "genie"}
+
+    @property
+    def cost(self) -> Cost:
+        return Cost(
+            "no trellis",
+            0,
+            0,
+            Footprint(block=(160 + 64 * self.target.channel.structure.rx) * self.target.symbols),
+        )
+
+    def start(self, received: Received) -> Reception:
+        """Moving symbol k by d adds 2 Re(conj(d) z_k) - J_kk |d|^2 to the metric, for z = H'(y - Hx) / N0."""
+        structure, modulation, sent = self.target.channel.structure, self.target.modulation, received.sent
+        if sent is None or modulation is None:
+            raise InputError("genie must be told the bits that were sent, so it works only in a simulation.")
+        x, noise = modulation.modulate(sent), received.y.copy()
+        structure.add_signal(received.H, -x, noise)
+        J, z = structure.observe(noise, received.H, received.n0, False, Window()).banded()
+        energy = np.tile(J[:, :, 0].real, x.shape[1] // structure.tx)
+        bits = sent.reshape(*x.shape, modulation.bits)
+        llrs = np.empty(bits.shape, np.float32)
+        for bit, mask in enumerate(np.eye(modulation.bits, dtype=np.uint8)):
+            d = modulation.modulate((bits ^ mask).reshape(sent.shape)) - x
+            llrs[:, :, bit] = (energy * abs(d) ** 2 - 2 * (d.conj() * z).real) * (1.0 - 2 * bits[:, :, bit])
+        return _Constant(llrs.reshape(sent.shape).clip(-LLR_CLIP, LLR_CLIP))
+
+
+class _Constant(Reception):
+    def __init__(self, llrs: Llrs) -> None:
+        self._llrs = llrs
+
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        return self._llrs
+
+    def keep(self, blocks: Array) -> None:
+        self._llrs = self._llrs[blocks]
+
+
+class GenieSection(DemodulatorSection):
+    def build(self, target: Target, place: Place) -> Demodulator:
+        return Genie(target)

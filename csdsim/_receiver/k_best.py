@@ -1,0 +1,90 @@
+"""The K-best list detector for flat MIMO. The search is in ext/k_best.cpp."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from csdsim._arrays import Array, Llrs, select
+from csdsim._channels.observation import Window
+from csdsim._errors import KeyProblem
+from csdsim._kernels import kernels
+from csdsim._keys.section import Place, number, whole
+from csdsim._memory import Footprint
+from csdsim._receiver.base import Cost, Demodulator, DemodulatorSection, Received, Reception, Target
+from csdsim._receiver.bcjr import LLR_CLIP
+
+DEFAULT_CLIP = 4.0
+
+
+class KBest(Demodulator):
+    """A square QAM is searched as twice as many real streams, which has fewer children to sort."""
+
+    def __init__(self, target: Target, list_size: int, clip: float | None) -> None:
+        self.target, rail = target, target.modulation.rail if target.modulation else None
+        self.rails = 1 if rail is None else 2
+        points = np.ones(2) if target.modulation is None else target.modulation.points
+        self.points = (points if rail is None else rail).astype(complex)
+        self.levels = target.channel.streams * self.rails
+        needed = len(self.points) ** (self.levels - 1)
+        self.list_size: int = min(list_size, needed)
+        # A list that drops nothing overstates nothing.
+        self.clip = clip or (LLR_CLIP if list_size >= needed else DEFAULT_CLIP)
+        self.identity: dict[str, Any] = {"type": "k-best", "list_size": list_size, "clip": self.clip}
+
+    def start(self, received: Received) -> Reception:
+        return _Search(self, received)
+
+    @property
+    def cost(self) -> Cost:
+        M, symbols, streams = len(self.points), self.target.symbols, self.target.channel.streams
+        children = sum(min(self.list_size, M**level) * M for level in range(self.levels))
+        footprint = Footprint(self.list_size * (16 * M + 2 * self.levels + 8), 160 * symbols)
+        return Cost(f"list of {self.list_size:,}", self.list_size, children * symbols // streams, footprint)
+
+
+class _Search(Reception):
+    def __init__(self, detector: KBest, received: Received) -> None:
+        structure, self._detector = detector.target.channel.structure, detector
+        observation = structure.observe(received.y, received.H, received.n0, False, Window())
+        J, u = observation.J.values, observation.matched()
+        if detector.rails == 2:
+            J, u = np.block([[J.real, -J.imag], [J.imag, J.real]]), np.concatenate([u.real, u.imag], axis=2)
+        elif detector.target.real_symbols:
+            J, u = J.real, u.real
+        self._J, self._u = J, np.ascontiguousarray(u, complex)
+
+    def demodulate(self, priors: Llrs | None = None, feedback: Llrs | None = None) -> Llrs:
+        detector, (blocks, vectors, levels) = self._detector, self._u.shape
+        shape = (
+            blocks,
+            vectors,
+            levels // detector.rails,
+            len(detector.points).bit_length() - 1,
+            detector.rails,
+        )
+        priors = np.zeros(shape, np.float32) if priors is None else priors.clip(-LLR_CLIP, LLR_CLIP)
+        by_rail = kernels().search_k_best(
+            np.ascontiguousarray(np.broadcast_to(self._J, (blocks, levels, levels)), complex),
+            self._u,
+            np.ascontiguousarray(np.moveaxis(priors.reshape(shape), 4, 2)),
+            detector.points,
+            detector.list_size,
+            0.5 if detector.target.real_symbols else 1.0,  # only half of the noise is real
+        )
+        return np.asarray(np.moveaxis(by_rail, 2, 4).reshape(blocks, -1).clip(-detector.clip, detector.clip))
+
+    def keep(self, blocks: Array) -> None:
+        self._J, self._u = select(self._J, blocks), self._u[blocks]
+
+
+class KBestSection(DemodulatorSection):
+    list_size: Annotated[int, whole(1, 1 << 16)] = 16
+    clip: Annotated[float | None, number(0.1, LLR_CLIP)] = None
+
+    examples = [{"list_size": 64}]
+    chosen_keys = {"clip"}
+
+    def build(self, target: Target, place: Place) -> Demodulator:
+        if target.channel.structure.dispersive:
+            raise KeyProblem("type", "k-best is for flat MIMO channels. On ISI, use ep or method-2.")
+        return KBest(target, self.list_size, self.clip)
