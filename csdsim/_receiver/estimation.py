@@ -36,7 +36,7 @@ class Evidence:
 
 
 def evidence_of(
-    structure: Structure, x: Array, y: Array, n0: float, variances: Array | None = None
+    structure: Structure, x: Array, y: Array, n0: float | Array, variances: Array | None = None
 ) -> Evidence:
     """E[X'X] / N0 and E[X]'y / N0, for (blocks or 1, symbols) means and variances."""
     A, b = structure.normal_equations(x, y)

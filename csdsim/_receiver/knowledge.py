@@ -116,7 +116,11 @@ class _Estimates(Reception):
         modulation, received = self._demodulator.target.modulation, self._received
         assert modulation is not None and self.estimate is not None
         mean, variance = modulation.soft_symbols(llrs)
-        data = evidence_of(self._structure, mean, received.y, received.n0, variance)
+        power = (abs(self.estimate) ** 2).reshape(len(mean), -1).sum(axis=1) / self._structure.rx
+        # EM would take the unsure symbols as independent. Given y they are not: what they leave unknown
+        # of Hx is less than the noise. So their variances shrink, and what is left counts as noise.
+        share = (received.n0 / (received.n0 + power * variance.mean(axis=1).clip(0)))[:, None]
+        data = evidence_of(self._structure, mean, received.y, received.n0 / share[:, None], variance * share)
         estimate, error = self._demodulator.estimator(self._pilots + data)
         # Unsure symbols lean towards the last estimate, so EM's step falls short.
         further = _OVERSHOOT * variance.mean(axis=1).clip(0, _MOST_UNSURE)[:, None, None]
