@@ -99,17 +99,17 @@ class Link:
         pilot_bits = self.bits_per_use * self.pilots * self.channel.draws(self.symbols)
         return self.bits_per_use * self.code.payload_bits / (self.code.coded_bits + pilot_bits)
 
-    def encode(self, chunk: Chunk) -> tuple[Bits, Bits, Bits]:
-        """Random payloads, their codewords, and padding."""
-        size = self.code.payload_bits
+    def encode(self, chunk: Chunk, coded: bool = True) -> tuple[Bits, Bits, Bits]:
+        """Random payloads, their codewords, and padding. If not `coded`, all the bits are independent."""
+        size = self.code.payload_bits if coded else self.code.coded_bits
         total = size + self.symbols * self.modulation.bits - self.code.coded_bits
         words = chunk.words(Stream.PAYLOAD, -(-total // 32))
         bits = np.unpackbits(words.view(np.uint8), axis=1, count=total)
         payload = np.ascontiguousarray(bits[:, :size])
-        return payload, self.code.encode(payload), bits[:, size:]
+        return payload, self.code.encode(payload) if coded else payload, bits[:, size:]
 
-    def transmit(self, chunk: Chunk, n0: float) -> Transmission:
-        payload, coded, padding = self.encode(chunk)
+    def transmit(self, chunk: Chunk, n0: float, *, use_code: bool = True) -> Transmission:
+        payload, coded, padding = self.encode(chunk, use_code)
         size = self.code.coded_bits
         if self.interleaved:
             order = kernels().permutations(chunk.words(Stream.INTERLEAVER, size), size)
