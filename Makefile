@@ -37,6 +37,7 @@ $(TOOLS): $(READY)
 	touch $@
 
 test: $(TOOLS)
+	$(BIN)/python -m compileall -q csdsim  # the tests start hundreds of interpreters
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 validate: $(TOOLS)

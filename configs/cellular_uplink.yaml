@@ -5,5 +5,5 @@ pilots: 24
 code: {type: turbo, payload_bits: 1064, coded_bits: 1600}
 demodulators:
   - {type: method-2, memory: 1, csi: [perfect, lmmse, iterative]}
-snr_db: 6:1:18
-stop: {block_errors: 200, max_blocks: 20000}
+snr_db: auto
+stop: {block_errors: 200, max_blocks: 20000, min_bler: 0.005}

@@ -14,6 +14,7 @@ code: {type: nr-ldpc, payload_bits: 1700, coded_bits: 2000}
 receiver: {global_iterations: 2}
 demodulators:
   - {type: lmmse-pic}
-  - {type: method-2, memory: [1, 2, 3]}
-snr_db: 12:0.5:24
-stop: {block_errors: 100, max_blocks: 20000}
+  - {type: static, memory: [1, 2, 3]}
+  - {type: ep, memory: [0, 1]}
+snr_db: auto
+stop: {block_errors: 100, max_blocks: 20000, min_bler: 0.005}

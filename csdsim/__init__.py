@@ -13,7 +13,7 @@ __version__ = "0.2.0"
 if TYPE_CHECKING:
     from csdsim._api.designs import IsiDesign, MatrixDesign, design_isi, design_matrix, isi_gmi, matrix_gmi
     from csdsim._api.estimates import ChannelEstimate, estimate_channel
-    from csdsim._api.results import Result, load, merge, run, run_exit, run_gmi
+    from csdsim._api.results import Result, load, merge, run, run_exit, run_gmi, run_rates
     from csdsim._api.samples import demodulate, modulate
     from csdsim._codes.base import Decoded
     from csdsim._codes.convolutional import ConvolutionalCode
@@ -77,4 +77,5 @@ __all__ = [
     "run",
     "run_exit",
     "run_gmi",
+    "run_rates",
 ]

@@ -232,10 +232,12 @@ def test_mazo_limits(rolloff, length, limit):
 def test_an_oversampled_response_at_its_published_size():
     t = np.arange(130_000) / 32
     pulse = np.exp(-abs(t - 100.25))
-    np.savetxt("pulse.csv", np.c_[t * 1e-11, pulse], delimiter=",", header="time_s,volts", comments="")
+    table, style = np.c_[t * 1e-11, pulse], {"delimiter": ",", "header": "time_s,volts", "comments": ""}
+    np.savetxt("pulse.csv", table[:1000], **style)
     channel = {"type": "isi", "taps": "pulse.csv", "normalize": False}
     with pytest.raises(csdsim.InputError, match="samples_per_symbol"):
         link_of(channel)
+    np.savetxt("pulse.csv", table, "%.9e", **style)
     link, _ = link_of(channel | {"samples_per_symbol": 32}, "pam4", demodulator="lmmse-pic")
     np.testing.assert_allclose(link.channel.law.gains[0, 0], np.exp(-abs(np.arange(-4, 5))))
     assert "sha256" in link.channel.identity and len(str(link.channel.identity)) < 400

@@ -19,9 +19,7 @@ def test_run_show_and_plot():
         for kind, label in zip(("map", "ep", "static"), LABELS, strict=True)
     ]
     done = cli("run", write_config("my link.yaml", demodulators=demodulators, snr_db="2:2:10"))
-    assert (
-        done.stdout.split()[:4] == ["demodulator", "snr_db", "ebn0_db", "iteration"] and "100%" in done.stderr
-    )
+    assert "SNR at 10 %" in done.stdout and "errors in" in done.stderr
     assert Path("results/my link.png").read_bytes().startswith(b"\x89PNG")
     result = "results/my link.h5"
 
@@ -48,12 +46,15 @@ def test_run_show_and_plot():
 
 
 def test_exit_and_gmi_have_defaults():
-    assert "open" in cli("exit", "--set", "exit.blocks=8", "--quiet").stdout
+    assert (
+        "open"
+        in cli("exit", "--set", "exit.blocks=8", "--set", "exit.i_a=0, 0.5, 0.9, 0.99", "--quiet").stdout
+    )
     assert cli("show", "results/fig9_exit.h5", "--format", "csv").stdout.startswith("curve,snr_db,i_a,i_e,")
     assert (
         len(read_csv(cli("show", "results/fig9_exit.h5", "--trajectories", "--format", "csv").stdout)) == 20
     )
-    assert "capacity" in cli("gmi", "--set", "gmi.channels=8").stdout
+    assert "capacity" in cli("gmi", "--set", "gmi.channels=8", "--set", "snr_db=0, 10").stdout
     assert cli("show", "results/fig6_gmi.h5", "--format", "csv").stdout.startswith(
         "demodulator,snr_db,feedback,gmi_bits,gmi_stderr,"
     )

@@ -157,6 +157,13 @@ def test_iterating_beats_the_pilots_alone():
     assert gain > Z_LIMIT * np.sqrt(abs(gain)) and iterative["channel_mse"][-1] < lmmse["channel_mse"][-1]
 
 
+def test_iterating_with_more_streams_than_antennas():
+    """The symbols' posteriors are then strongly correlated, which plain EM takes for a weaker channel."""
+    link = random_link(43)[0] | {"pilots": 8, "receiver": {"global_iterations": 3}}
+    mse = errors_at(link, {"type": "ep", "memory": 2, "csi": "iterative"}, 17.5, 128)["channel_mse"]
+    assert mse[2] < mse[0] and mse[1] < 2 * mse[0]
+
+
 @pytest.mark.validate
 def test_iterating_wins_back_most_of_the_loss():
     demodulators = [{"type": "method-2", "memory": 2, "csi": ["perfect", "lmmse", "iterative"]}]

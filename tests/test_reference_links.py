@@ -45,7 +45,7 @@ def test_block_errors_closely(every_instruction_set):
 
 
 @pytest.mark.parametrize(("figure", "blocks"), [("9", 256), ("8", 2048)])
-def test_exit_curves(every_instruction_set, figure, blocks):
+def test_exit_curves(figure, blocks):
     rows = [row for row in EXIT_ROWS if row["figure"] == figure]
     labels = [" ".join(row[key] for key in ("curve", "memory", "ic_gap")).strip() for row in rows]
     specs = {
@@ -87,3 +87,9 @@ def test_ep_by_symbol_meets_or_beats_the_reference():
             z = z_scores(row, 8192, variances="symbol")
             print(f"\n{row['channel']}, memory {row['memory']}, {row['snr_db']} dB: z = {z.round(1)}", end="")
             assert z.max() < Z_LIMIT
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(("figure", "blocks"), [("9", 256), ("8", 2048)])
+def test_exit_curves_on_every_instruction_set(every_instruction_set, figure, blocks):
+    test_exit_curves(figure, blocks)

@@ -168,7 +168,7 @@ def test_a_signal_leaves_a_whole_file_and_no_worker(endless_run, number):
 
 
 def test_a_live_file_can_be_read_but_not_run_twice(endless_run):
-    assert "unfinished" in cli("show", "r.h5").stdout
+    assert "unfinished" in cli("show", "r.h5", "--all").stdout
     cli("plot", "r.h5", "-o", "live.png")
     assert "in use by another run" in cli("run", "c.yaml", "-o", "r.h5", "--overwrite", status=2).stderr
     assert endless_run.poll() is None

@@ -91,7 +91,7 @@ def test_small_batches_give_the_same_counts(kind, monkeypatch):
     setup = load_setup(config, kind)
     assert (setup.link.footprint + setup.entries[0].demodulator.cost.footprint).batch < 15
     for point, figures in simulate(config, kind).items():
-        for name in set(figures) - {"seconds"}:
+        for name in set(figures) - {"seconds", "us_per_block"}:
             np.testing.assert_allclose(figures[name], whole[point][name], rtol=1e-9)
 
 

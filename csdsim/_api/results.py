@@ -1,10 +1,11 @@
 """Running configs, and reading their results as arrays."""
 
+import html
 import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import numpy as np
 import yaml
@@ -14,20 +15,29 @@ from csdsim._campaign import store
 from csdsim._campaign.campaign import Options, run_campaign
 from csdsim._campaign.merge import merge_files
 from csdsim._config.setup import ConfigSource, load_setup
-from csdsim._errors import InputError
+from csdsim._errors import CsdsimError, InputError
 from csdsim._experiments.bler.tables import crossing_table
 from csdsim._experiments.exit.tables import trajectory_table, tunnel_table
+from csdsim._experiments.rates.tables import limit_table
 from csdsim._experiments.registry import experiment
+from csdsim._keys.document import Overrides
 from csdsim._report import plots
 from csdsim._report.notes import caveats
+from csdsim._report.show import Question, answer
+from csdsim._report.summary import link_title
+from csdsim._results.canvas import View
 from csdsim._results.record import Record
-from csdsim._results.table import Table
+from csdsim._results.table import Table, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
 
 class Result:
-    """What `run`, `run_exit`, `run_gmi`, `load` and `merge` return.
+    """What `run`, `run_exit`, `run_gmi`, `run_rates`, `load` and `merge` return.
 
     Each table is a dict of one-dimensional arrays, named as the columns of `csdsim show`.
     """
@@ -41,7 +51,7 @@ class Result:
 
     @property
     def kind(self) -> str:
-        """The command that made it: run, exit or gmi."""
+        """The command that made it: run, exit, gmi or rates."""
         return self._record.kind
 
     @property
@@ -69,7 +79,7 @@ class Result:
         table = self.table()
         wanted = next(iter(table.values())).astype(str) == label
         if "iteration" in table:
-            last = self._record.link["receiver"]["global_iterations"]
+            last = self._record.iterations
             if iteration not in (None, *range(1, last + 1)):
                 raise InputError(f"iteration must be from 1 to {last}, not {iteration!r}.")
             wanted &= table["iteration"] == (iteration or last)
@@ -79,7 +89,16 @@ class Result:
 
     def at_bler(self, bler: float) -> dict[str, Array]:
         """The SNR that each curve needs after each iteration, and its gap to MAP, with intervals."""
-        table = crossing_table(self._record, bler)
+        return self._noted(crossing_table(self._record, bler))
+
+    def at_ber(self, ber: float) -> dict[str, Array]:
+        return self._noted(crossing_table(self._record, ber, "ber"))
+
+    def at_rate(self, bits: float) -> dict[str, Array]:
+        """The SNR at which each curve of `rates` reaches this many bits per channel use."""
+        return self._noted(limit_table(self._record, bits))
+
+    def _noted(self, table: Table) -> dict[str, Array]:
         self._table_notes = list(table.notes)
         return _arrays(table)
 
@@ -91,9 +110,47 @@ class Result:
         """Whether each EXIT tunnel is open, and what any threshold search found."""
         return _arrays(tunnel_table(self._record))
 
-    def plot(self, path: PathLike, iteration: int | None = None) -> None:
-        """Draw it in a .png, .pdf or .svg file. For BLER, `iteration` draws that one alone."""
-        plots.plot([("", self._record)], Path(path), iteration)
+    def summary(self) -> str:
+        """What the command prints after a run."""
+        tables, notes = answer([("", self._record)], Question(after_run=True))
+        return "\n".join(map(as_text, tables)) + "".join(f"note: {note}\n" for note in notes)
+
+    def _repr_html_(self) -> str:
+        return f"<b>{html.escape(link_title(self._record.link))}</b><pre>{html.escape(self.summary())}</pre>"
+
+    def to_pandas(self) -> Any:
+        """`table()` as a DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise CsdsimError("to_pandas needs pandas. Install it, or use table().") from None
+        return pandas.DataFrame(self.table())
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        iteration: int | Sequence[int] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        metric: str = "bler",
+        x: str | None = None,
+        cost: bool = False,
+        at_bler: float | None = None,
+        limits: "Result | None" = None,
+        name: str = "",
+    ) -> "Figure":
+        """Draw it on `ax` or a new figure, and save that to any .png, .pdf or .svg `path`.
+
+        The options are those of `csdsim plot`. `limits` is a result of `run_rates`, and `name`
+        is added to each label on `ax`.
+        """
+        iterations: Any = (
+            () if iteration is None else sorted(iteration) if isinstance(iteration, Sequence) else [iteration]
+        )
+        view = View(
+            None if path is None else Path(path), ax, iterations, metric, x, plots.cost_target(cost, at_bler)
+        )
+        return plots.plot([(name, each._record) for each in (self, limits) if each is not None], view)
 
 
 def _arrays(table: Table) -> dict[str, Array]:
@@ -103,7 +160,7 @@ def _arrays(table: Table) -> dict[str, Array]:
 class RunOptions(TypedDict, total=False):
     output: PathLike | None
     workers: int | None
-    overrides: Sequence[str]
+    overrides: Overrides
     overwrite: bool
     scheduler: str | None
     progress: bool
@@ -113,7 +170,7 @@ def run(config: ConfigSource, **options: Unpack[RunOptions]) -> Result:
     """Measure BLER and BER for a YAML file or a dict.
 
     The options are those of the command line: `output` (by default nothing is saved), `workers`,
-    `overrides` (a list of "key.path=value"), `overwrite`, `scheduler` and `progress`.
+    `overrides` (a dict, or a list of "key.path=value"), `overwrite`, `scheduler` and `progress`.
     """
     return _simulate("run", config, **options)
 
@@ -128,13 +185,18 @@ def run_gmi(config: ConfigSource, **options: Unpack[RunOptions]) -> Result:
     return _simulate("gmi", config, **options)
 
 
+def run_rates(config: ConfigSource, **options: Unpack[RunOptions]) -> Result:
+    """Measure achievable rates for the real constellation. The options are those of `run`."""
+    return _simulate("rates", config, **options)
+
+
 def _simulate(
     kind: str,
     config: ConfigSource,
     *,
     output: PathLike | None = None,
     workers: int | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
     scheduler: str | None = None,
     progress: bool = False,

@@ -54,7 +54,7 @@ def run_campaign(setup: Setup[Any], options: Options) -> Record:
             stack.enter_context(exclusive(options.output))
         campaign = _Campaign(open_record(setup, options.output, options.overwrite), options, stack)
         campaign.run(setup.plan())
-        while curves := setup.experiment.follow_up(setup, campaign.record):
+        for curves in setup.experiment.follow_up(setup, campaign.record):
             campaign.run(curves)
     return campaign.record
 
@@ -75,7 +75,8 @@ class _Campaign:
             self._save()
             return
         executor = self._open_executor()
-        with _deferred_signals() as signals, show_progress(schedule, self._options.progress) as progress:
+        shown = self._options.progress and not all(plan.silent for plan in plans)
+        with _deferred_signals() as signals, show_progress(schedule, self.record, shown) as progress:
             try:
                 while not schedule.done and not signals:
                     if time.monotonic() >= self._save_at:
@@ -83,7 +84,7 @@ class _Campaign:
                     self._fill(executor, schedule)
                     if (reply := self._next_reply()) and not signals:
                         goal, chunk, tally = reply
-                        progress.update(goal, schedule.deliver(goal, chunk, tally))
+                        progress.update(goal, tally.blocks, schedule.deliver(goal, chunk, tally))
             finally:
                 self._save()
                 if signals:

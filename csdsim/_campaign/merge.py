@@ -71,12 +71,14 @@ def _has_automatic_label(curve: Curve) -> bool:
 
 def _absorb(merged: Record, record: Record) -> None:
     merged.seeds = sorted({*merged.seeds, *record.seeds})
+    merged.coded_bits = merged.coded_bits or record.coded_bits
     merged.versions = merged.versions | record.versions
     merged.instruction_sets = merged.instruction_sets | record.instruction_sets
     for curve in record.curves:
         twin = _twin(merged, record, curve)
         if twin is None:
             merged.curves.append(twin := Curve(curve.role, curve.label, curve.identity))
+        twin.end_reason = twin.end_reason or curve.end_reason
         for at, point in curve.points.items():
             twin.points[at] = _joined(twin.points[at], point) if at in twin.points else point
         for seed, snrs in curve.skipped.items():

@@ -1,6 +1,7 @@
-"""The progress bar and notices, on standard error."""
+"""Progress and notices, on standard error: a bar on a terminal, and plain lines elsewhere."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
@@ -8,6 +9,9 @@ from typing import NoReturn
 from tqdm import tqdm
 
 from csdsim._campaign.schedule import Goal, Schedule
+from csdsim._results.record import Record
+
+_LINE_SECONDS = 30
 
 
 def notify(message: str) -> None:
@@ -15,33 +19,42 @@ def notify(message: str) -> None:
 
 
 class Progress:
-    def __init__(self, bar: "tqdm[NoReturn]", schedule: Schedule) -> None:
-        self._bar, self._schedule = bar, schedule
+    """It runs to every point's cap, so it jumps when a point stops early or is skipped."""
 
-    def update(self, goal: Goal, ended: bool) -> None:
-        if self._bar.disable:
+    def __init__(self, bar: "tqdm[NoReturn]", schedule: Schedule, record: Record, shown: bool) -> None:
+        self._bar, self._schedule, self._record, self._shown = bar, schedule, record, shown
+        self._line_at, self._done = time.monotonic() + _LINE_SECONDS, 0
+
+    def update(self, goal: Goal, blocks: int, ended: bool) -> None:
+        if not self._shown:
             return
-        where = f"{goal.plan.label} at {goal.at[0]:g}" + " dB" * bool(goal.plan.identity)
-        if "block_errors" in goal.tally.sums:
-            where += f": {goal.errors:,} errors in {goal.tally.blocks:,} blocks"
-            if ended:
-                self._bar.write(where, file=sys.stderr)
-        self._bar.set_postfix_str(where, refresh=False)
-        self._bar.update(self._schedule.total_blocks - self._schedule.remaining_blocks - self._bar.n)
+        counts_errors, self._done = "block_errors" in goal.tally.sums, self._done + blocks
+        in_ebn0 = counts_errors and self._record.speaks_ebn0
+        at = f"Eb/N0 {self._record.ebn0_db(goal.at[0]):g}" if in_ebn0 else f"{goal.at[0]:g}"
+        where = f"{goal.plan.label} at {at}" + " dB" * bool(goal.plan.identity)
+        if counts_errors:
+            where += f": {goal.count('block_errors'):,} errors in {goal.tally.blocks:,} blocks"
+        total = self._done + self._schedule.remaining_blocks
+        if not self._bar.disable:
+            self._bar.total = total
+            self._bar.set_postfix_str(where, refresh=False)
+            self._bar.update(blocks)
+        elif (ended and counts_errors) or time.monotonic() > self._line_at:
+            print(where + f" ({100 * self._done // total} % done)" * (not ended), file=sys.stderr)
+            self._line_at = time.monotonic() + _LINE_SECONDS
 
 
 @contextmanager
-def show_progress(schedule: Schedule, shown: bool) -> Iterator[Progress]:
-    """The bar runs to every point's cap, so it jumps when a point stops early or is skipped."""
+def show_progress(schedule: Schedule, record: Record, shown: bool) -> Iterator[Progress]:
     with tqdm(
-        total=schedule.total_blocks,
-        initial=schedule.total_blocks - schedule.remaining_blocks,
-        disable=not shown,
+        total=schedule.remaining_blocks,
+        disable=not (shown and sys.stderr.isatty()),
         file=sys.stderr,
-        mininterval=0.2 if sys.stderr.isatty() else 30,
+        mininterval=0.2,
         miniters=1,
         smoothing=0,
+        leave=False,
         dynamic_ncols=True,
-        bar_format="{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
+        bar_format="{percentage:3.0f}%|{bar:12}| {elapsed}<{remaining}{postfix}",
     ) as bar:
-        yield Progress(bar, schedule)
+        yield Progress(bar, schedule, record, shown)

@@ -17,8 +17,10 @@ _REMEDY = "Choose another file with -o, or give --overwrite to discard this one.
 
 def open_record(setup: Setup[Any], path: Path | None, overwrite: bool) -> Record:
     record = Record(setup.kind, setup.experiment.roles, resolved_text(setup), setup.identity, [setup.seed])
+    record.speaks_ebn0 = all(entry.in_ebn0 for entry in setup.entries)
     if setup.link is not None:
-        record.payload_bits = setup.link.code.payload_bits
+        record.payload_bits, record.coded_bits = setup.link.code.payload_bits, setup.link.code.coded_bits
+        record.bits_per_use = setup.link.bits_per_use * record.payload_bits / record.coded_bits
         record.snr_minus_ebn0_db = 10 * math.log10(setup.link.payload_bits_per_use)
     if path is None or overwrite or not path.exists():
         record.versions.add(csdsim.__version__)
@@ -31,7 +33,7 @@ def open_record(setup: Setup[Any], path: Path | None, overwrite: bool) -> Record
     if conflict := _conflict(old, setup):
         raise InputError(f"cannot resume {path}: {conflict}. {_REMEDY}")
     _follow_new_labels(old, setup)
-    old.config = record.config
+    old.config, old.speaks_ebn0, old.coded_bits = record.config, record.speaks_ebn0, record.coded_bits
     return old
 
 

@@ -9,13 +9,15 @@ import pickle
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 from csdsim._experiments.base import CurvePlan
 from csdsim._random import Chunk
 from csdsim._results.record import UNFINISHED, Coordinates, Curve, Point, Tally
 
 _MAX_WAITING = 10_000
+_FORESEEN = 4
+"""The points that an open-ended curve is taken to have left."""
 
 
 @dataclass(eq=False)
@@ -45,22 +47,18 @@ class Goal:
         point = self.curve.points.get(self.at)
         return point.by_seed[self.seed] if point else Tally()
 
-    @property
-    def errors(self) -> int:
-        sums = self.tally.sums
-        return int(sums["block_errors"][-1]) if "block_errors" in sums else 0
+    def count(self, name: str) -> int:
+        """After the last iteration."""
+        return int(self.tally.sums[name][-1]) if name in self.tally.sums else 0
 
     @property
     def stop_reason(self) -> str:
         blocks, plan = self.tally.blocks, self.plan
         capped = blocks >= plan.max_blocks
+        reached = plan.errors and all(self.count(name) >= target for name, target in plan.errors.items())
         # A chunk that a lower cap cut short is completed first, as an unbroken run would have.
-        if (
-            plan.block_errors
-            and self.errors >= plan.block_errors
-            and (capped or blocks % plan.chunk_blocks == 0)
-        ):
-            return "block_errors"
+        if reached and (capped or blocks % plan.chunk_blocks == 0):
+            return next(iter(plan.errors))
         return "max_blocks" if capped else UNFINISHED
 
     @property
@@ -69,9 +67,10 @@ class Goal:
 
     def has_room(self, *, likely: bool) -> bool:
         """Whether another chunk fits below the cap, or with `likely`, below where the point should end."""
-        limit, target, blocks = self.plan.max_blocks, self.plan.block_errors, self.tally.blocks
-        if likely and target is not None:
-            limit = min(limit, max(blocks + 1, math.ceil(blocks * target / (self.errors + 1))))
+        limit, blocks = self.plan.max_blocks, self.tally.blocks
+        if likely and self.plan.errors:
+            times = max(target / (self.count(name) + 1) for name, target in self.plan.errors.items())
+            limit = min(limit, max(blocks + 1, math.ceil(blocks * times)))
         return self.requested < limit and len(self.waiting) < _MAX_WAITING and not self.finished
 
     def request(self) -> Chunk:
@@ -101,15 +100,13 @@ class Schedule:
     def __init__(self, curves: list[tuple[CurvePlan, Curve]], seed: int) -> None:
         self._lines: deque[deque[Goal]] = deque()
         self._seats: dict[int, Goal] = {}
-        self.total_blocks = 0
         for plan, curve in curves:
-            skipped = curve.skipped.setdefault(seed, set())
+            skipped, curve.end_reason = curve.skipped.setdefault(seed, set()), ""
             goals = [
-                Goal(plan, curve, at, seed, at[0] in skipped or (plan.skip_after_no_errors and index > 0))
+                Goal(plan, curve, at, seed, at[0] in skipped or (plan.ending is not None and index > 0))
                 for index, at in enumerate(plan.points)
             ]
-            self.total_blocks += plan.max_blocks * len(goals)
-            for line in [deque(goals)] if plan.skip_after_no_errors else (deque([goal]) for goal in goals):
+            for line in [deque(goals)] if plan.ending else (deque([goal]) for goal in goals):
                 self._advance(line)
                 if line:
                     self._lines.append(line)
@@ -153,17 +150,20 @@ class Schedule:
 
     @staticmethod
     def _remaining(line: deque[Goal]) -> int:
-        return sum(max(0, goal.plan.max_blocks - goal.tally.blocks) for goal in line)
+        goals = islice(line, _FORESEEN if line and line[0].plan.open_ended else None)
+        return sum(max(0, goal.plan.max_blocks - goal.tally.blocks) for goal in goals)
 
     @staticmethod
     def _advance(line: deque[Goal]) -> None:
         while line:
-            goal = line[0]
+            goal, plan, curve = line[0], line[0].plan, line[0].curve
             goal.mark()
             if not goal.finished:
                 return
             line.popleft()
-            if goal.plan.skip_after_no_errors and goal.errors == 0:
-                skipped = {later.at[0] for later in line if later.at not in goal.curve.points}
-                goal.curve.skipped[goal.seed] |= skipped
+            so_far = plan.points[: len(plan.points) - len(line)] if plan.ending and line else []
+            if plan.ending and so_far and (reason := plan.ending([curve.points[at].total for at in so_far])):
+                left_out = [later.at[0] for later in line if later.at not in curve.points]
+                curve.skipped[goal.seed] |= set(left_out[: 1 if plan.open_ended else None])
+                curve.end_reason = reason
                 line.clear()

@@ -31,6 +31,9 @@ def save(record: Record, path: Path) -> None:
             instruction_set=",".join(sorted(record.instruction_sets)),
             payload_bits=record.payload_bits,
             snr_minus_ebn0_db=record.snr_minus_ebn0_db,
+            coded_bits=record.coded_bits,
+            bits_per_use=record.bits_per_use,
+            speaks_ebn0=int(record.speaks_ebn0),
         )
         file["config"] = record.config
         file["link"] = json.dumps(record.link)
@@ -43,6 +46,8 @@ def save(record: Record, path: Path) -> None:
 
 def _write_curve(group: Any, curve: Curve, record: Record) -> None:
     group.attrs.update(label=curve.label, role=curve.role, demodulator=json.dumps(curve.identity))
+    if curve.end_reason:
+        group.attrs["end_reason"] = curve.end_reason
     if curve.skipped_snr_db:
         group["skipped_snr_db"] = curve.skipped_snr_db
     if skips := [
@@ -124,6 +129,9 @@ def _read_record(file: Any) -> Record:
         set(filter(None, attrs["csdsim_version"].split(","))),
         set(filter(None, attrs["instruction_set"].split(","))),
         [_read_curve(file["curves"][str(index)], roles) for index in range(len(file["curves"]))],
+        bool(attrs.get("speaks_ebn0", 0)),
+        int(attrs.get("coded_bits", 0)),
+        float(attrs.get("bits_per_use", 10 ** (attrs["snr_minus_ebn0_db"] / 10))),
     )
     if attrs["format_version"] == 1:
         groups = (file["curves"][str(index)] for index in range(len(record.curves)))
@@ -136,6 +144,7 @@ def _read_record(file: Any) -> Record:
 
 def _read_curve(group: Any, roles: dict[str, Role]) -> Curve:
     curve = Curve(group.attrs["role"], group.attrs["label"], json.loads(group.attrs["demodulator"]))
+    curve.end_reason = group.attrs.get("end_reason", "")
     if "skipped_by_seed" in group:
         for seed, snr in zip(
             *(group["skipped_by_seed"][name][()].tolist() for name in ("seed", "snr_db")), strict=True

@@ -1,21 +1,29 @@
 """The command line. Numerics are imported inside the commands, so that --help is quick."""
 
-import inspect
 import io
+import json
 import os
-import shlex
 import signal
 import sys
-from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import csdsim
+from csdsim._cli.options import (
+    ConfigFile,
+    Format,
+    Iterations,
+    Overrides,
+    Overwrite,
+    ResultFiles,
+    iteration_list,
+)
+from csdsim._cli.printing import print_answer, print_notes
+from csdsim._cli.simulate import add_command
 from csdsim._errors import CsdsimError, InputError
-from csdsim._experiments.registry import EXPERIMENTS, USUAL, Listing, experiment
+from csdsim._experiments.registry import EXPERIMENTS
 
 if TYPE_CHECKING:
     from csdsim._results.record import Record
@@ -23,27 +31,6 @@ if TYPE_CHECKING:
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-
-ConfigFile = Annotated[Path, typer.Argument(help="A YAML config.", show_default=False)]
-OptionalConfig = Annotated[Path | None, typer.Argument(help="A YAML config.", show_default=False)]
-ResultFiles = Annotated[list[Path], typer.Argument(help="Result files.", show_default=False)]
-Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="The HDF5 file, by default under results/.")
-]
-Workers = Annotated[int | None, typer.Option(help="Local processes, by default one per usable core.")]
-Overrides = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a config key.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard what the output file holds.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Show neither the set-up nor progress.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no plot beside the HDF5 file.")]
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
 
 
 def _print_version(asked: bool) -> None:
@@ -66,129 +53,59 @@ def _root(
     """Link-level simulation of iterative receivers with channel-shortening demodulators."""
 
 
-def _simulate(
-    kind: str,
-    config: ConfigFile,
-    output: Output = None,
-    workers: Workers = None,
-    overrides: Overrides = None,
-    overwrite: Overwrite = False,
-    quiet: Quiet = False,
-    scheduler: Scheduler = None,
-    no_plot: NoPlot = False,
-    **flags: bool,
-) -> None:
-    from csdsim import _bundled
-    from csdsim._campaign.campaign import Options, run_campaign
-    from csdsim._config.setup import load_setup
-    from csdsim._report.summary import describe
-
-    config = config or Path(str(_bundled.find(EXPERIMENTS[kind].example or "")))
-    switched = [f"{experiment(kind).key}.{flag}=true" for flag, given in flags.items() if given]
-    setup = load_setup(config, kind, [*(overrides or []), *switched])
-    output = output or Path("results") / f"{config.stem}{'' if kind == USUAL else '_' + kind}.h5"
-    if output.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".yaml", ".yml"):
-        raise InputError(f"-o {output}: the output is an HDF5 file. End its name in .h5.")
-    _notes(setup.notices)
-    if not quiet:
-        print(*describe(setup), sep="\n", file=sys.stderr)
-    try:
-        record = run_campaign(setup, Options(output, workers, scheduler, overwrite, not quiet))
-    except KeyboardInterrupt:
-        again = shlex.join(["csdsim", *(word for word in sys.argv[1:] if word != "--overwrite")])
-        print(
-            f"\nInterrupted. What was finished is saved in {output}. To resume, run:\n  {again}",
-            file=sys.stderr,
-        )
-        raise typer.Exit(130) from None
-    _print_result(record, Format.TABLE)
-    written = [output]
-    if not no_plot:
-        from csdsim._report import plots
-
-        written.append(output.with_suffix(".png"))
-        plots.plot([(output.stem, record)], written[-1])
-    if not quiet:
-        print(f"wrote {' and '.join(map(str, written))}", file=sys.stderr)
-
-
-def _add_command(kind: str, listing: Listing) -> None:
-    """Typer reads a command's options from its signature, so give it that of _simulate."""
-
-    def command(**options: Any) -> None:
-        _simulate(kind, **options)
-
-    _, config, *options, _ = inspect.signature(_simulate).parameters.values()
-    if listing.example:
-        config = config.replace(annotation=OptionalConfig, default=None)
-    for name, text in listing.flags.items():
-        flag = Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", help=text)]
-        options.append(config.replace(name=name, annotation=flag, default=False))
-    command.__signature__ = inspect.Signature([config, *options])  # type: ignore[attr-defined]
-    command.__annotations__ = {each.name: each.annotation for each in (config, *options)}
-    app.command(kind, help=listing.help)(command)
-
-
 for _kind, _listing in EXPERIMENTS.items():
-    _add_command(_kind, _listing)
+    add_command(app, _kind, _listing)
+
+
+def _load(files: list[Path]) -> list[tuple[str, "Record"]]:
+    from csdsim._campaign import store
+    from csdsim._report.show import file_names
+
+    return list(zip(file_names(files), map(store.load, files), strict=True))
 
 
 @app.command()
 def show(
-    file: Annotated[Path, typer.Argument(help="A result file.", show_default=False)],
+    files: ResultFiles,
     format: Annotated[Format, typer.Option(case_sensitive=False, help="How to print it.")] = Format.TABLE,
     at_bler: Annotated[
-        float | None, typer.Option(help="The SNR that each curve needs, and its gap to MAP.")
+        float | None, typer.Option(help="The SNR that each curve needs, its gap to MAP, and its cost.")
     ] = None,
+    at_ber: Annotated[float | None, typer.Option(help="The same for a bit error rate.")] = None,
+    at_rate: Annotated[float | None, typer.Option(help="The SNR that reaches this many bits a use.")] = None,
     trajectories: Annotated[
         bool, typer.Option("--trajectories", help="An EXIT result's trajectories.")
     ] = False,
     tunnels: Annotated[bool, typer.Option("--tunnels", help="Whether each EXIT tunnel is open.")] = False,
+    iteration: Iterations = None,
+    whole: Annotated[bool, typer.Option("--all", help="Every row and column, as CSV and JSON have.")] = False,
 ) -> None:
-    """Print a result, which may still be running."""
-    from csdsim._campaign import store
+    """Print one or more results, which may still be running."""
+    from csdsim._report.show import Question
 
-    if (at_bler is not None) + trajectories + tunnels > 1:
-        raise InputError("give only one of --at-bler, --trajectories and --tunnels.")
-    _print_result(store.load(file), format, at_bler, trajectories, tunnels)
-
-
-def _print_result(
-    record: "Record",
-    format: Format,
-    at_bler: float | None = None,
-    trajectories: bool = False,
-    tunnels: bool = False,
-) -> None:
-    from csdsim._experiments.bler.tables import crossing_table
-    from csdsim._experiments.exit.tables import trajectory_table, tunnel_table
-    from csdsim._report.notes import caveats
-    from csdsim._results.table import as_csv, as_json, as_text
-
-    write = {Format.TABLE: as_text, Format.CSV: as_csv, Format.JSON: as_json}[format]
-    notes = caveats(record)
-    if at_bler is not None:
-        shown = [crossing_table(record, at_bler)]
-    elif trajectories or tunnels:
-        shown = [trajectory_table(record) if trajectories else tunnel_table(record)]
-    else:
-        chosen = experiment(record.kind)
-        shown = chosen.screen(record) if format == Format.TABLE else [chosen.table(record)]
-    print("\n".join(map(write, shown)), end="", flush=True)
-    _notes([*notes, *(note for table in shown for note in table.notes)])
+    whole |= format != Format.TABLE
+    question = Question(at_bler, at_ber, at_rate, trajectories, tunnels, iteration_list(iteration), whole)
+    print_answer(_load(files), question, format)
 
 
 @app.command()
 def plot(
     files: ResultFiles,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
-    iteration: Annotated[int | None, typer.Option(help="Draw the BLER after this iteration alone.")] = None,
+    iteration: Iterations = None,
+    metric: Annotated[str, typer.Option(help="bler or ber.")] = "bler",
+    x: Annotated[
+        str | None, typer.Option("--x", help="snr or ebn0. With --cost, also branches or time.")
+    ] = None,
+    cost: Annotated[bool, typer.Option("--cost", help="Draw the SNR needed against the cost.")] = False,
+    at_bler: Annotated[float | None, typer.Option(help="The target for --cost, by default 0.1.")] = None,
 ) -> None:
-    """Draw one or more results of one kind."""
-    from csdsim._campaign import store
+    """Draw results of one kind, or those of `run` with their limits from `rates`."""
     from csdsim._report import plots
+    from csdsim._results.canvas import View
 
-    plots.plot([(file.stem, store.load(file)) for file in files], output, iteration)
+    target = plots.cost_target(cost, at_bler)
+    plots.plot(_load(files), View(output, None, iteration_list(iteration) or (), metric.lower(), x, target))
 
 
 @app.command()
@@ -202,7 +119,7 @@ def merge(
     from csdsim._report.notes import caveats
 
     merged = merge_files(files, output, overwrite)
-    _notes(caveats(merged))
+    print_notes(caveats(merged))
     print(f"wrote {output}, from the seeds {', '.join(map(str, merged.seeds))}", file=sys.stderr)
 
 
@@ -234,7 +151,7 @@ def check(
     from csdsim._report.summary import describe, time_estimate
 
     setup = load_setup(config, None, overrides or [])
-    _notes(setup.notices)
+    print_notes(setup.notices)
     print(resolved_text(setup), *describe(setup), sep="\n", flush=True)
     if plot:
         from csdsim._report.preview import preview
@@ -243,9 +160,12 @@ def check(
     print(time_estimate(setup, usable_cores()))
 
 
-def _notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+@app.command()
+def schema() -> None:
+    """Print a JSON Schema, with which an editor can complete a config."""
+    from csdsim._config.json_schema import config_schema
+
+    print(json.dumps(config_schema(), indent=1))
 
 
 def main() -> None:

@@ -3,18 +3,19 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import yaml
 
 from csdsim._channels.base import Channel
+from csdsim._codes.registry import CODES
 from csdsim._config.constellation import build_modulation
 from csdsim._config.schema import MAX_DEMODULATORS, Config, LinkSections
 from csdsim._errors import KeyProblem
 from csdsim._experiments.base import Entry, Setup
 from csdsim._experiments.registry import EXPERIMENTS, USUAL, experiment
-from csdsim._keys.document import Document, open_document
+from csdsim._keys.document import Document, Overrides, open_document
 from csdsim._keys.section import Place, SweptSection, validate
 from csdsim._link import Link
 from csdsim._modulation import MODULATIONS
@@ -25,9 +26,10 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
 MAX_POINTS = 100_000
 MAX_BLOCK_SAMPLES = 1 << 22
+_USES_WITH_NO_CODE = 4096
 
 
-def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] = ()) -> Setup[Any]:
+def load_setup(source: ConfigSource, kind: str | None, overrides: Overrides = ()) -> Setup[Any]:
     """With no `kind`, take the command that the config's sections suggest."""
     top = Place(open_document(source, overrides))
     config = validate(top.document, Config.model_validate)
@@ -36,7 +38,9 @@ def load_setup(source: ConfigSource, kind: str | None, overrides: Sequence[str] 
     with top.at("channel") as place:
         channel = config.channel.build(place)
     with top.at():
-        link, sections = _build_link(config, channel, top) if chosen.needs_link else (None, {})
+        link, sections = (
+            _build_link(config, channel, top, chosen.needs_code) if chosen.needs_link else (None, {})
+        )
         if config.pilots and link is None:
             top.note("pilots", f"no effect on `{kind}`, which takes the channel as known.")
         identity = {"channel": channel.identity} | sections
@@ -57,7 +61,10 @@ def resolved_text(setup: Setup[Any]) -> str:
     """A config that runs the same thing, with the defaults and any channel file written out."""
     demodulators = [
         {key: value for key, value in entry.identity.items() if not key.endswith(("_sha256", "revision"))}
-        | {"label": entry.label, "snr_db": list(entry.snr_db)}
+        | {
+            "label": entry.label,
+            "ebn0_db" if entry.in_ebn0 and not entry.snr_db else "snr_db": list(entry.snr_db) or "auto",
+        }
         for entry in setup.entries
     ]
     own = {setup.experiment.key: setup.section.model_dump(exclude_none=True)}
@@ -69,21 +76,27 @@ def resolved_text(setup: Setup[Any]) -> str:
 
 
 def _likely_kind(config: LinkSections) -> str:
-    """The first experiment whose section is given, and which has a code if and only if it needs one."""
-    suited = (kind for kind in EXPERIMENTS if experiment(kind).needs_link == (config.code is not None))
-    return next((kind for kind in suited if experiment(kind).key in config.model_fields_set), USUAL)
+    """The first experiment whose section is given, and which suits its having a code or none."""
+    given = [kind for kind in EXPERIMENTS if experiment(kind).key in config.model_fields_set]
+    if config.code is None:
+        return next((kind for kind in given if not experiment(kind).needs_code), USUAL)
+    return next((kind for kind in given if experiment(kind).needs_link), USUAL)
 
 
-def _build_link(config: LinkSections, channel: Channel, top: Place) -> tuple[Link, dict[str, Any]]:
+def _build_link(
+    config: LinkSections, channel: Channel, top: Place, needs_code: bool
+) -> tuple[Link, dict[str, Any]]:
     """The link, and its sections. A newer key is left out at its default, so that old results resume."""
     if config.modulation is None:
         raise KeyProblem("modulation", f"this key is missing. Add one of: {', '.join(MODULATIONS)}.")
-    if config.code is None:
+    if config.code is None and needs_code:
         raise KeyProblem("code", "this key is missing. Add one, such as {type: turbo, payload_bits: 1064}.")
     with top.at("modulation") as place:
         modulation, name = build_modulation(config.modulation, place)
     with top.at("code") as place:
-        code, receiver = config.code.build(place, modulation.bits), config.receiver
+        bits = modulation.bits * channel.streams * max(_USES_WITH_NO_CODE // channel.streams, 256)
+        given = config.code or CODES.parse({"type": "none", "payload_bits": str(bits)})
+        code, receiver = given.build(place, modulation.bits), config.receiver
         keeps_state, interleaved = (
             receiver.keep_decoder_state and code.state_size > 0,
             config.interleaver == "random",
@@ -144,10 +157,17 @@ def _build_entries(
                 top.document.describe(("demodulators", index), f"{label} {reason}. It is left out.")
             )
             continue
-        swept = section if section.snr_db or section.ebn0_db else config
+        swept = config if section.snr_db is None and section.ebn0_db is None else section
         if swept is section and {("snr_db",), ("ebn0_db",)} & set(top.document.overridden):
             top.notices.append(f"{label} keeps its own grid, under demodulators.{index}, despite --set.")
-        entries.append(Entry(label, built[position], _snr_grid(swept, link, top.document)))
+        grid = _snr_grid(swept, link, top.document)
+        if not grid and not experiment(kind).takes_auto:
+            where = () if swept is config else ("demodulators", index)
+            key = "snr_db" if swept.ebn0_db is None else "ebn0_db"
+            raise top.document.error(
+                (*where, key), f"`{kind}` has no waterfall for auto to find. Give a grid."
+            )
+        entries.append(Entry(label, built[position], grid, swept.ebn0_db is not None))
     return entries
 
 
@@ -169,11 +189,11 @@ def automatic_labels(sections: list[DemodulatorSection], identities: list[dict[s
 
 
 def _snr_grid(section: SweptSection, link: Link | None, document: Document) -> list[float]:
-    if section.snr_db:
+    if section.snr_db is not None:
         return section.snr_db
-    if not section.ebn0_db:
+    if section.ebn0_db is None:
         raise document.error(
-            ("snr_db",), "this key is missing. Add a grid, such as `snr_db: 8:0.5:12`, or ebn0_db."
+            ("snr_db",), "this key is missing. Add `snr_db: auto`, a grid such as 8:0.5:12, or ebn0_db."
         )
     if link is None:
         raise document.error(("ebn0_db",), "the GMI involves no code, so it has no Eb. Use snr_db.")

@@ -1,10 +1,9 @@
 """What the campaign and the reports ask of an experiment, and the set-up that it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from csdsim._channels.base import Channel
 from csdsim._keys.section import Section
@@ -12,9 +11,12 @@ from csdsim._link import Link
 from csdsim._memory import Footprint
 from csdsim._random import Chunk
 from csdsim._receiver.base import Demodulator
-from csdsim._results.canvas import Series
+from csdsim._results.canvas import Series, View
 from csdsim._results.record import Coordinates, Record, Role, Sums, Tally
 from csdsim._results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Job = Callable[[Chunk], Sums]
 """One point of one curve. It is pickled to reach a worker, which keeps it for the next chunk."""
@@ -57,8 +59,14 @@ class CurvePlan:
     """Takes a point's coordinates."""
     chunk_blocks: int
     max_blocks: int
-    block_errors: int | None = None
-    skip_after_no_errors: bool = False
+    errors: Mapping[str, int] = field(default_factory=dict)
+    """A point stops early once each of these counts has reached its target."""
+    ending: Callable[[list[Tally]], str | None] | None = None
+    """Why the points so far make the rest needless, if they do. With one, points run in order."""
+    open_ended: bool = False
+    """Whether the points are only a lattice to walk along until the ending."""
+    silent: bool = False
+    """Whether it is too brief to report progress on."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,8 @@ class Entry:
     label: str
     demodulator: Demodulator
     snr_db: list[float]
+    """Empty for `auto`."""
+    in_ebn0: bool = False
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -103,6 +113,8 @@ class Experiment(ABC, Generic[Keys]):
     roles: ClassVar[dict[str, Role]]
     """Its kinds of curve. A plot has one series for each curve of the first."""
     needs_link: ClassVar[bool] = True
+    needs_code: ClassVar[bool] = True
+    takes_auto: ClassVar[bool] = False
     reserved_label: ClassVar[str | None] = None
 
     def leaves_out(self, demodulator: Demodulator) -> str | None:
@@ -115,9 +127,9 @@ class Experiment(ABC, Generic[Keys]):
     @abstractmethod
     def plan(self, setup: Setup[Keys]) -> list[CurvePlan]: ...
 
-    def follow_up(self, setup: Setup[Keys], record: Record) -> list[CurvePlan]:
-        """What to measure next, given all that is measured. It keeps no state, so it resumes."""
-        return []
+    def follow_up(self, setup: Setup[Keys], record: Record) -> Iterable[list[CurvePlan]]:
+        """Further rounds, each run before the next is asked for. They follow from the record."""
+        return ()
 
     @abstractmethod
     def table(self, record: Record) -> Table:
@@ -127,9 +139,13 @@ class Experiment(ABC, Generic[Keys]):
         """What a person is shown."""
         return [self.table(record)]
 
+    def answer(self, record: Record) -> list[Table]:
+        """What a person is shown after a run."""
+        return self.screen(record)
+
     def notes(self, record: Record) -> list[str]:
         """What a reader of the numbers should know, besides what holds for every experiment."""
         return []
 
     @abstractmethod
-    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None: ...
+    def plot(self, series: list[Series], title: str, view: View) -> "Figure": ...

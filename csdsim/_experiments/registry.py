@@ -30,6 +30,7 @@ EXPERIMENTS = {
         {"find_threshold": "Search for the SNR at which each tunnel opens."},
     ),
     "gmi": Listing("gmi", "Compute GMI and capacity. With no config, Fig. 6.", "fig6"),
+    "rates": Listing("rates", "Measure achievable rates for the real constellation."),
 }
 USUAL = "run"
 """What a config is taken to be for, unless its sections say otherwise."""

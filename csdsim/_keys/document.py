@@ -21,7 +21,11 @@ MAX_BYTES = 512 << 10
 MAX_VALUES = 25_000
 MAX_DEPTH = 20
 
+_HOW_TO_SET = "write key.path=value, such as stop.max_blocks=1000."
+
 KeyPath = tuple[str | int, ...]
+Overrides = Sequence[str] | Mapping[str, Any]
+"""Each is "key.path=value", or maps a key's path to its value."""
 
 
 @dataclass
@@ -47,10 +51,14 @@ class Document:
     def override(self, assignment: str) -> None:
         """Apply key.path=value. A number in the path picks a list item, counting from 0."""
         key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: {_HOW_TO_SET}")
+        self.set(key, parse(text, f"--set {key}", self.folder).data)
+
+    def set(self, key: str, value: Any) -> None:
         parts = key.strip().replace("[", ".").replace("]", "").split(".")
-        if not equals or not all(parts):
-            raise InputError(f"--set {assignment}: write key.path=value, such as stop.max_blocks=1000.")
-        value = parse(text, f"--set {key}", self.folder).data
+        if not all(parts):
+            raise InputError(f"--set {key}: {_HOW_TO_SET}")
         holder, path = self.data, KeyPath()
         for depth, part in enumerate(parts, 1):
             if isinstance(holder, list):
@@ -69,9 +77,7 @@ class Document:
         self.overridden.append(path)
 
 
-def open_document(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
-) -> Document:
+def open_document(source: str | os.PathLike[str] | Mapping[str, Any], overrides: Overrides = ()) -> Document:
     if isinstance(source, Mapping):
         document = Document("config", Path(), _as_typed(source))
     else:
@@ -79,8 +85,12 @@ def open_document(
         document = parse(decode(read_bytes(path, MAX_BYTES)), str(path), path.parent)
     if not isinstance(document.data, dict):
         raise document.error((), "this is not a config of `key: value` lines. `csdsim example` lists some.")
-    for assignment in overrides:
-        document.override(assignment)
+    if isinstance(overrides, Mapping):
+        for key, value in _as_typed(overrides).items():
+            document.set(key, value)
+    else:
+        for assignment in overrides:
+            document.override(assignment)
     return document
 
 

@@ -16,12 +16,25 @@ MAX_BLOCKS = 10**12
 SNR_RANGE = (-100.0, 120.0)
 
 
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A parser that can say, as JSON Schema, what it takes."""
+
+    parse: Callable[[Any], Any]
+    schema: dict[str, Any]
+
+    def __call__(self, value: Any) -> Any:
+        return self.parse(value)
+
+
 def whole(low: int, high: int) -> BeforeValidator:
-    return BeforeValidator(lambda value: values.whole_number(value, low, high))
+    schema = {"type": "integer", "minimum": low, "maximum": high}
+    return BeforeValidator(Rule(lambda value: values.whole_number(value, low, high), schema))
 
 
 def number(low: float, high: float) -> BeforeValidator:
-    return BeforeValidator(lambda value: values.number(value, low, high))
+    schema = {"type": "number", "minimum": low, "maximum": high}
+    return BeforeValidator(Rule(lambda value: values.number(value, low, high), schema))
 
 
 def grid(low: float, high: float) -> BeforeValidator:
@@ -29,11 +42,16 @@ def grid(low: float, high: float) -> BeforeValidator:
 
 
 def one_of(*names: str, **aliases: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: values.choice(value, names, aliases))
+    return BeforeValidator(Rule(lambda value: values.choice(value, names, aliases), {"enum": list(names)}))
 
 
-Flag = Annotated[bool, BeforeValidator(values.flag)]
-Decibels = Annotated[list[float] | None, grid(*SNR_RANGE)]
+def _decibels(value: Any) -> list[float]:
+    """An empty list stands for `auto`."""
+    return [] if str(value).lower() == "auto" else values.grid(value, *SNR_RANGE)
+
+
+Flag = Annotated[bool, BeforeValidator(Rule(values.flag, {"type": "boolean"}))]
+Decibels = Annotated[list[float] | None, BeforeValidator(Rule(_decibels, {"examples": ["auto", "8:0.5:12"]}))]
 Fractions = Annotated[list[float], grid(0, 1)]
 Blocks = Annotated[int, whole(1, MAX_BLOCKS)]
 
@@ -69,7 +87,7 @@ class SweptSection(Section):
 
     @model_validator(mode="after")
     def _one_grid(self) -> Self:
-        if self.snr_db and self.ebn0_db:
+        if self.snr_db is not None and self.ebn0_db is not None:
             raise KeyProblem("ebn0_db", "snr_db is given too. Keep one (--set snr_db=null removes it).")
         return self
 

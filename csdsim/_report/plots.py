@@ -1,47 +1,75 @@
-"""Draws results of any one kind."""
+"""Draws results of any one kind. Those of `rates` may also join those of `run`, as limits."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from csdsim._checks import require_count
 from csdsim._errors import InputError
 from csdsim._experiments.registry import experiment
 from csdsim._report.summary import link_title
-from csdsim._results.canvas import Series
+from csdsim._results.canvas import Series, View
 from csdsim._results.record import Record
 from csdsim._results.style import styles
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def plot(records: Sequence[tuple[str, Record]], path: Path, iteration: int | None = None) -> None:
-    """Draw named records of one kind in one figure. For BLER, `iteration` draws that one alone."""
+
+def plot(records: Sequence[tuple[str, Record]], view: View) -> "Figure":
+    """Draw named records in one figure."""
     kinds = sorted({record.kind for _, record in records})
+    if kinds == ["rates", "run"]:
+        limits = _series([each for each in records if each[1].kind == "rates"], view)
+        return plot([each for each in records if each[1].kind == "run"], replace(view, limits=limits))
     if len(kinds) > 1:
         raise InputError(f"results of {' and '.join(kinds)} cannot share a plot. Plot each kind apart.")
-    chosen = experiment(kinds[0])
-    if iteration is not None:
-        if "iteration" not in chosen.table(records[0][1]).columns:
-            raise InputError("only a BLER plot has iterations to choose from.")
-        require_count(
-            "iteration", iteration, 1, min(r.link["receiver"]["global_iterations"] for _, r in records)
-        )
-    role = next(iter(chosen.roles))
+    _check(view, [record for _, record in records])
+    titles = {link_title(record.link) for _, record in records}
+    return experiment(kinds[0]).plot(_series(records, view), titles.pop() if len(titles) == 1 else "", view)
+
+
+def cost_target(cost: bool, at_bler: float | None) -> float | None:
+    if at_bler is not None and not cost:
+        raise InputError("a target BLER is for a cost plot. Add --cost, or cost=True.")
+    return 0.1 if cost and at_bler is None else at_bler
+
+
+def _check(view: View, records: list[Record]) -> None:
+    if records[0].kind != "run" and view != View(view.path, view.ax):
+        raise InputError("only a BLER plot has iterations, a metric, an x axis or a cost to choose from.")
+    for iteration in view.iterations:
+        require_count("iteration", iteration, 1, min(record.iterations for record in records))
+    if view.metric not in ("bler", "ber"):
+        raise InputError(f"the metric is bler or ber, not {view.metric!r}.")
+    axes = ["snr", "ebn0"] + ["branches", "time"] * (view.cost_at_bler is not None)
+    if view.x not in (None, *axes):
+        raise InputError(f"x is one of {', '.join(axes)} for this plot, not {view.x!r}.")
+    if view.cost_at_bler is not None and (
+        view.metric != "bler" or view.limits or not 0 < view.cost_at_bler < 1
+    ):
+        raise InputError("a cost plot is of results of `run`, at a BLER between 0 and 1.")
+
+
+def _series(records: Sequence[tuple[str, Record]], view: View) -> list[Series]:
+    role = next(iter(records[0][1].roles))
     found = [
-        (name, record, curve)
-        for name, record in records
+        (file, name, record, curve)
+        for file, (name, record) in enumerate(records)
         for curve in record.with_role(role)
         if curve.sorted_points()
     ]
     if not found:
         raise InputError("there is nothing to plot: no point has been simulated yet.")
-    labels = [curve.label for _, _, curve in found]
-    series = [
+    labels = [curve.label for *_, curve in found]
+    taken = [str(line.get_color()) for line in view.ax.lines] if view.ax else []
+    looks = styles((curve.identity["type"] for *_, curve in found), (file for file, *_ in found), taken)
+    return [
         Series(
-            record, curve, f"{curve.label} ({name})" if labels.count(curve.label) > 1 else curve.label, style
+            record,
+            curve,
+            curve.label + f" ({name})" * (labels.count(curve.label) > 1 or bool(view.ax and name)),
+            style,
         )
-        for (name, record, curve), style in zip(
-            found, styles(c.identity["type"] for _, _, c in found), strict=True
-        )
+        for (_, name, record, curve), style in zip(found, looks, strict=True)
     ]
-    titles = {link_title(record.link) for _, record in records}
-    title = titles.pop() if len(titles) == 1 else ""
-    chosen.plot(series, title, path, iteration)

@@ -25,7 +25,7 @@ _NO_MARKER: Style = {"marker": ""}
 def preview(setup: Setup[Any], path: Path) -> None:
     """The first draw, and each design for it with no feedback, at the middle of the first grid."""
     channel, grid = setup.channel, setup.entries[0].snr_db
-    snr_db = grid[len(grid) // 2]
+    snr_db = grid[len(grid) // 2] if grid else 10.0
     draws, n0 = Chunk(setup.seed, 0, 0, _DRAWS).coefficients(channel, _DRAWS), noise_density(snr_db)
     dispersive = channel.structure.dispersive
     designed = [(each, each.demodulator.settings) for each in setup.entries if each.demodulator.settings]

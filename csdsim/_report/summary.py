@@ -7,7 +7,7 @@ from typing import Any
 from csdsim._campaign.worker import tune_process
 from csdsim._channels.registry import CHANNELS
 from csdsim._codes.registry import CODES
-from csdsim._experiments.base import CurvePlan, Setup
+from csdsim._experiments.base import CurvePlan, Entry, Setup
 from csdsim._kernels import lanes
 from csdsim._link import Link
 from csdsim._random import Chunk
@@ -15,6 +15,7 @@ from csdsim._receiver.base import Demodulator
 
 _LONGEST_PROBE_BRANCHES = 1e7
 _SECONDS_PER_BRANCH = 1e-9
+_AUTO_POINTS = 10
 
 
 def link_title(link: dict[str, Any]) -> str:
@@ -42,29 +43,35 @@ def describe(setup: Setup[Any]) -> list[str]:
         )
     width = max(len(entry.label) for entry in setup.entries)
     for entry in setup.entries:
-        snr_db, trellis = entry.snr_db, entry.demodulator.cost.summary
+        trellis = entry.demodulator.cost.summary
         if link:
             trellis += f", {worker_bytes(link, entry.demodulator) / 2**20:,.0f} MiB a worker"
-        grid = (
-            f"{len(snr_db)} SNRs from {snr_db[0]:.4g} to {snr_db[-1]:.4g}"
-            if snr_db[1:]
-            else f"SNR {snr_db[0]:.4g}"
-        )
-        lines.append(f"  {entry.label:{width}}  {trellis}; {grid} dB")
+        lines.append(f"  {entry.label:{width}}  {trellis}; {_grid(entry, link)}")
     return lines
+
+
+def _grid(entry: Entry, link: Link | None) -> str:
+    if not entry.snr_db:
+        return "auto"
+    offset = 10 * math.log10(link.payload_bits_per_use) if link and entry.in_ebn0 else 0
+    first, last = (f"{round(entry.snr_db[index] - offset, 6) + 0.0:.4g}" for index in (0, -1))
+    if entry.snr_db[1:]:
+        return f"{len(entry.snr_db)} {'Eb/N0' if entry.in_ebn0 else 'SNRs'} from {first} to {last} dB"
+    return f"{'Eb/N0' if entry.in_ebn0 else 'SNR'} {first} dB"
 
 
 def time_estimate(setup: Setup[Any], workers: int) -> str:
     tune_process()
     seconds = sum(
-        _seconds_per_block(setup, plan) * plan.max_blocks * len(plan.points) for plan in setup.plan()
+        _seconds_per_block(setup, plan) * plan.max_blocks * (len(plan.points) or _AUTO_POINTS)
+        for plan in setup.plan()
     )
     seconds /= workers
     unit, size = next(
         ((u, s) for u, s in (("days", 86400), ("hours", 3600), ("minutes", 60)) if seconds > 2 * s), ("s", 1)
     )
     stops = " Points that stop early or are skipped take less." * any(
-        plan.block_errors or plan.skip_after_no_errors for plan in setup.plan()
+        plan.errors or plan.ending for plan in setup.plan()
     )
     return (
         f"time estimate for `{setup.kind}`: about {math.ceil(seconds / size):,} {unit} on {workers} cores, "
@@ -79,7 +86,7 @@ def _seconds_per_block(setup: Setup[Any], plan: CurvePlan) -> float:
         branches = entry.demodulator.cost.branches * setup.link.global_iterations
         if branches > _LONGEST_PROBE_BRANCHES:
             return branches * _SECONDS_PER_BRANCH
-    job = plan.job(*plan.points[len(plan.points) // 2])
+    job = plan.job(*(plan.points[len(plan.points) // 2] if plan.points else (10.0,)))
     for size in (8, 64, 64):  # the last run finds imports done and designs in the table
         blocks, started = min(size, plan.chunk_blocks, plan.max_blocks), time.perf_counter()
         job(Chunk(setup.seed, 0, 0, blocks))

@@ -17,8 +17,9 @@ from csdsim._results.record import Curve, Record
 from csdsim._results.style import Style
 
 if TYPE_CHECKING:  # matplotlib is slow to import, and a worker never draws
-    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _FORMATS = ("png", "pdf", "svg")
 _RC: Any = {
@@ -35,7 +36,7 @@ _RC: Any = {
     "text.usetex": False,
 }
 
-LegendEntry = tuple["Artist", str]
+LegendEntry = tuple["Line2D", str]
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,20 @@ class Series:
 
     def columns(self, *names: str) -> tuple[Array, ...]:
         return self.record.columns(self.curve, *names)
+
+
+@dataclass(frozen=True)
+class View:
+    """Where to draw, and what of a BLER result."""
+
+    path: Path | None = None
+    ax: "Axes | None" = None
+    iterations: Sequence[int] = ()
+    metric: str = "bler"
+    x: str | None = None
+    cost_at_bler: float | None = None
+    limits: Sequence[Series] = ()
+    """Curves of `rates`, to mark on it."""
 
 
 def _import_matplotlib() -> Any:
@@ -62,21 +77,24 @@ def _import_matplotlib() -> Any:
 
 
 @contextmanager
-def canvas(path: Path, width: float = 7.2, height: float = 4.4) -> Iterator["Figure"]:
-    """A figure that is saved to `path` at the end. Sizes are in inches."""
+def canvas(
+    path: Path | None, width: float = 7.2, height: float = 4.4, ax: "Axes | None" = None
+) -> Iterator["Figure"]:
+    """A new figure, sized in inches, or that of the caller's axes. It is saved to any `path` at the end."""
     matplotlib = _import_matplotlib()
-    from matplotlib.figure import Figure
+    from csdsim._results.figure import ShownFigure
 
-    suffix = path.suffix.lower()[1:]
+    suffix = path.suffix.lower()[1:] if path else "png"
     if suffix not in _FORMATS:
         raise InputError(f"cannot draw {path}: end its name in .png, .pdf or .svg.")
-    with matplotlib.rc_context(_RC), warnings.catch_warnings():
+    with matplotlib.rc_context(_RC if ax is None else {}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure: Any = ax.figure.figure if ax else ShownFigure(figsize=(width, height), layout="constrained")
         yield figure
-        image = io.BytesIO()
-        figure.savefig(image, format=suffix, dpi=200)
-    replace_whole(path, image.getvalue())
+        if path:
+            image = io.BytesIO()
+            figure.savefig(image, format=suffix, dpi=200)
+            replace_whole(path, image.getvalue())
 
 
 def entry(label: str, **style: Any) -> LegendEntry:
@@ -85,10 +103,17 @@ def entry(label: str, **style: Any) -> LegendEntry:
     return Line2D([], [], **style), label
 
 
-def add_legend(figure: "Figure", entries: Sequence[LegendEntry]) -> None:
+def add_legend(figure: "Figure", entries: Sequence[LegendEntry], ax: "Axes | None" = None) -> None:
     """Labels are set afterwards, as plain text: matplotlib would act on a $ or a leading _."""
+    if ax is not None:  # as the axes' own lines, so that the caller can add more, or move the legend
+        for handle, label in entries:
+            if label not in ax.get_legend_handles_labels()[1]:
+                ax.add_line(handle).set_label(label)
+        ax.legend()
+        return
+    handles = [handle for handle, _ in entries]
     legend = figure.legend(
-        [handle for handle, _ in entries], ["-"] * len(entries), loc="outside right center"
+        handles, ["-"] * len(entries), loc="outside right center", ncols=1 + len(entries) // 26
     )
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)

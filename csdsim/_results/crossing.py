@@ -19,6 +19,15 @@ class Estimate:
     low: float = math.nan
     high: float = math.nan
 
+    def __str__(self) -> str:
+        """With the wider side of its interval, rounded up."""
+        reach = np.maximum(self.high - self.value, self.value - self.low)
+        margin = "?   " if math.isnan(reach) else f"{math.ceil(100 * reach - 1e-9) / 100:.2f}"
+        return "-" if math.isnan(self.value) else f"{self.value:.2f} +-{margin}"
+
+    def shifted(self, by: float) -> "Estimate":
+        return Estimate(self.value + by, self.low + by, self.high + by)
+
     def __sub__(self, other: "Estimate") -> "Estimate":
         """The errors are taken as independent. Curves share their noise, so this errs on the wide side."""
         value = self.value - other.value

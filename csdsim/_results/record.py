@@ -65,6 +65,8 @@ class Curve:
     points: dict[Coordinates, Point] = field(default_factory=dict)
     skipped: dict[int, set[float]] = field(default_factory=dict)
     """The SNRs that each seed left out because of its own errors."""
+    end_reason: str = ""
+    """Why it stopped short of its grid: no_errors, min_bler or error_floor."""
 
     @property
     def skipped_snr_db(self) -> list[float]:
@@ -82,8 +84,14 @@ class Curve:
         that went on are the unlucky ones, and only seeds that would have run it anyway are counted.
         """
         reported = []
+        ends = {
+            seed: min(
+                (snr for snr in snrs if seed not in self.points.get((snr,), Point()).by_seed), default=np.inf
+            )
+            for seed, snrs in self.skipped.items()
+        }
         for at, point in sorted(self.points.items(), key=lambda item: item[0]):
-            if any(at[0] in snrs and seed not in point.by_seed for seed, snrs in self.skipped.items()):
+            if any(at[0] >= end and seed not in point.by_seed for seed, end in ends.items()):
                 fair = {seed: tally for seed, tally in point.by_seed.items() if seed not in point.conditional}
                 point = Point(fair, point.stop_reason)
             if point.by_seed:
@@ -103,6 +111,11 @@ class Record:
     versions: set[str] = field(default_factory=set)
     instruction_sets: set[str] = field(default_factory=set)
     curves: list[Curve] = field(default_factory=list)
+    speaks_ebn0: bool = False
+    """Whether its grids were given as Eb/N0."""
+    coded_bits: int = 0
+    bits_per_use: float = 0.0
+    """Of payload, in each channel use that is not a pilot."""
 
     def find(self, role: str, label: str) -> Curve | None:
         return next((curve for curve in self.curves if (curve.role, curve.label) == (role, label)), None)
@@ -117,12 +130,16 @@ class Record:
         return {"blocks": np.array(total.blocks), **total.sums, **estimates}
 
     def columns(self, curve: Curve, *names: str) -> tuple[Array, ...]:
-        """The points' coordinates, then each named figure, with the points on the first axis."""
+        """The coordinates, then each named figure or NaN, with the points on the first axis."""
         points = curve.sorted_points()
         figures = [self.figures(curve, point) for _, point in points]
         return np.array([at for at, _ in points]), *(
-            np.array([each[name] for each in figures]) for name in names
+            np.array(np.broadcast_arrays(*(each.get(name, np.nan) for each in figures))) for name in names
         )
+
+    @property
+    def iterations(self) -> int:
+        return int(self.link["receiver"]["global_iterations"])
 
     def require(self, kind: str, what: str) -> None:
         if self.kind != kind:

@@ -1,7 +1,7 @@
 """One colour and marker for each demodulator, in every figure."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain, cycle, repeat
 from typing import Any
 
 # Okabe and Ito's colours, which stay apart for most colour-blind readers. Markers do so in grey.
@@ -22,34 +22,40 @@ _BY_TYPE = {
 _OWN_DESIGN = ("#6A3D9A", "P")
 _SPARES = (
     ("#56B4E9", "p"),
-    ("#332288", "h"),
+    ("#CC3311", "h"),
+    ("#332288", "<"),
     ("#999933", "d"),
     ("#882255", "P"),
     ("#44AA99", "H"),
     ("#AA4499", "8"),
+    ("#117733", ">"),
+    ("#EE7733", "v"),
+    ("#8C510A", "D"),
+    ("#EE3377", "^"),
+    ("#66AA00", "s"),
 )
 _DASHES = ((0, (1, 1.6)), (0, (4.5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)))
 
 Style = dict[str, Any]
 
 
-def styles(types: Iterable[str]) -> list[Style]:
-    """A second curve of one type has hollow markers, and further ones take spare styles."""
-    seen: Counter[tuple[str, str]] = Counter()
-    spares, chosen = 0, []
-    for name in types:
-        colour, marker = base = _BY_TYPE.get(name, _OWN_DESIGN)
-        if seen[base] >= 2:
-            colour, marker = _SPARES[spares % len(_SPARES)]
-            spares += 1
-        face = "white" if seen[base] else colour
+def styles(types: Iterable[str], files: Iterable[int] = (), taken: Iterable[str] = ()) -> list[Style]:
+    """A file's second curve of one type has hollow markers. Any other repeat takes a colour of its own."""
+    wanted = [_BY_TYPE.get(name, _OWN_DESIGN) for name in types]
+    taken = set(taken)
+    unused = [pair for pair in _SPARES if pair[0] not in taken | {colour for colour, _ in wanted}]
+    spares, chosen = cycle(unused or _SPARES), []
+    seen: dict[tuple[str, str], list[int]] = {}
+    for base, file in zip(wanted, chain(files, repeat(0)), strict=False):
+        earlier = seen.setdefault(base, [-1] * (base[0] in taken))
+        colour, marker = base if earlier in ([], [file]) else next(spares)
+        face = "white" if earlier else colour
         size = 7.5 if marker == "*" else 4.2 if marker in "sD" else 5
         chosen.append({"color": colour, "marker": marker, "markerfacecolor": face, "markersize": size})
-        seen[base] += 1
+        earlier.append(file)
     return chosen
 
 
-def iteration_lines(iterations: int) -> dict[int, Any]:
-    """The iterations to draw, from 1, with their line styles. The last is solid."""
-    earlier = list(range(1, iterations))[: len(_DASHES)]
-    return dict(zip(earlier, _DASHES, strict=False)) | {iterations: "-"}
+def iteration_lines(iterations: Sequence[int]) -> dict[int, Any]:
+    """A line style for each. The last is solid."""
+    return dict(zip(iterations[:-1], cycle(_DASHES))) | {iterations[-1]: "-"}

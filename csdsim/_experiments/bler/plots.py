@@ -1,71 +1,74 @@
-"""BLER against SNR."""
+"""Error rates against SNR."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from csdsim._results.canvas import Series, add_legend, canvas, entry
+from csdsim._experiments.bler.tables import error_rates
+from csdsim._experiments.rates.plots import mark_limits
+from csdsim._results.canvas import Series, View, add_legend, canvas, entry
 from csdsim._results.style import Style, iteration_lines
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def draw(series: list[Series], title: str, path: Path, only: int | None) -> None:
-    with canvas(path, 8, 4.8) as figure:
-        axes = figure.subplots()
-        lines: dict[tuple[int, Any], None] = {}
-        legend, bounded, lowest = [], False, 0.1
+_MOST_LINES = 9
+_BOUND: Style = {"linestyle": "", "marker": "$\\downarrow$", "markersize": 7}
+AXIS_NAMES = {False: "SNR, $1/N_0$ (dB)", True: "$E_b/N_0$ (dB)"}
+
+
+def draw(series: list[Series], title: str, view: View) -> "Figure":
+    in_ebn0 = view.x == "ebn0" if view.x else all(each.record.speaks_ebn0 for each in series)
+    counts = {each.record.iterations for each in series}
+    every = range(1, max(counts) + 1) if len(counts) == 1 and len(series) * max(counts) <= _MOST_LINES else ()
+    lines = iteration_lines(view.iterations or every) if view.iterations or every else {}
+    with canvas(view.path, 8, 4.8, view.ax) as figure:
+        axes = view.ax or figure.subplots()
+        legend, floors, bounded = [], [axes.get_ylim()[0] if axes.lines else 0.05], False
         for each in series:
-            at, bler, low, high = each.columns("bler", "bler_low", "bler_high")
-            snr_db, colour = at[:, 0], each.style["color"]
-            drawn = {only: "-"} if only else iteration_lines(bler.shape[1])
-            for iteration, line in drawn.items():
-                column = iteration - 1
-                seen = np.where(bler[:, column] > 0, 1, np.nan)
-                style: Style = {**each.style, "linestyle": line}
-                if line != "-":
-                    style |= {
-                        "linewidth": 0.8,
-                        "markersize": 0.55 * style["markersize"],
-                        "markeredgewidth": 0.6,
-                    }
-                axes.plot(snr_db, bler[:, column] * seen, **style)
-                axes.vlines(
-                    snr_db,
-                    low[:, column] * seen,
-                    high[:, column] * seen,
-                    colour,
-                    linewidth=0.6,
-                    alpha=1 if line == "-" else 0.45,
-                )
-                lines[iteration, line] = None
-            clean = np.flatnonzero(bler[:, column] == 0)[:1]  # the rest would repeat the same bound
-            axes.plot(
-                snr_db[clean],
-                high[clean, column],
-                linestyle="",
-                marker="$\\downarrow$",
-                markersize=7,
-                color=colour,
-            )
-            bounded |= len(clean) > 0
-            lowest = min(lowest, np.where(bler > 0, bler, high)[:, [n - 1 for n in drawn]].min())
-            legend.append(entry(each.label, **each.style))
-        if len(lines) > 1 or only:
-            legend += [entry(f"iteration {n}", color="0.3", linestyle=line) for n, line in lines]
-        if bounded:
-            legend.append(
-                entry("no errors: bound", color="0.3", linestyle="", marker="$\\downarrow$", markersize=7)
-            )
-        axes.set(yscale="log", ylim=(lowest / 2, 1.25), xlabel="SNR, $1/N_0$ (dB)", title=title)
-        axes.set_ylabel("Block error rate, with 95 % intervals")
+            own = lines or {each.record.iterations: "-"}
+            lowest, is_bounded = _draw_curve(axes, each, view.metric, own, in_ebn0)
+            floors.append(lowest / 2)
+            bounded |= is_bounded
+            which = f", iteration {each.record.iterations}" * (not lines and len(counts) > 1)
+            legend.append(entry(each.label + which, **each.style))
+        if len(counts) == 1 or lines:
+            shown = (lines or {max(counts): "-"}) if max(counts) > 1 else {}
+            legend += [entry(f"iteration {n}", color="0.3", linestyle=line) for n, line in shown.items()]
+        legend += [entry("no errors: bound", color="0.3", **_BOUND)] * bounded
+        legend += mark_limits(axes, view.limits, series, in_ebn0, view.metric)
+        axes.set(yscale="log", ylim=(min(floors), 1.25), xlabel=AXIS_NAMES[in_ebn0], title=title)
+        axes.set_ylabel(f"{'Block' if view.metric == 'bler' else 'Bit'} error rate, with 95 % intervals")
         axes.grid(which="minor", color="0.95")
         axes.locator_params("x", steps=[1, 2, 5, 10])
         offsets = {each.record.snr_minus_ebn0_db for each in series}
-        if len(offsets) == 1:
-            offset = offsets.pop()
+        if len(offsets) == 1 and view.ax is None:
+            shift = offsets.pop() * (1 if in_ebn0 else -1)
             top = axes.secondary_xaxis(
-                "top", functions=(lambda x: np.subtract(x, offset), lambda x: np.add(x, offset))
+                "top", functions=(lambda x: np.add(x, shift), lambda x: np.subtract(x, shift))
             )
             top.locator_params("x", steps=[1, 2, 5, 10])
-            top.set_xlabel("$E_b/N_0$ (dB)")
-        add_legend(figure, legend)
+            top.set_xlabel(AXIS_NAMES[not in_ebn0])
+        add_legend(figure, legend, view.ax)
+    return figure
+
+
+def _draw_curve(
+    axes: "Axes", each: Series, metric: str, lines: dict[int, Any], in_ebn0: bool
+) -> tuple[float, bool]:
+    """Return the lowest value drawn, and whether it ends in a bound."""
+    snr_db, *columns = error_rates(each.record, each.curve, metric)
+    x, colour, lowest = snr_db - each.record.snr_minus_ebn0_db * in_ebn0, each.style["color"], 1.0
+    for iteration, line in lines.items():
+        rate, low, high = (column[:, iteration - 1] for column in columns)
+        seen, style = np.where(rate > 0, 1, np.nan), {**each.style, "linestyle": line}
+        if line != "-":
+            style |= {"linewidth": 0.8, "markersize": 0.55 * style["markersize"], "markeredgewidth": 0.6}
+        axes.plot(x, rate * seen, **style)
+        axes.vlines(x, low * seen, high * seen, colour, linewidth=0.6, alpha=1 if line == "-" else 0.45)
+        lowest = rate[rate > 0].min(initial=lowest)
+    # Later points would repeat the bound. That on a BER is too loose to be worth drawing.
+    clean = np.flatnonzero((rate == 0) & (metric == "bler"))[:1]
+    axes.plot(x[clean], high[clean], color=colour, **_BOUND)
+    return high[clean].min(initial=lowest), len(clean) > 0

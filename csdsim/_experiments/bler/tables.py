@@ -3,16 +3,20 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from csdsim._arrays import Array
 from csdsim._errors import InputError
 from csdsim._results.crossing import Estimate, is_too_coarse, required_snr
 from csdsim._results.record import Curve, Record
 from csdsim._results.table import Table, make_table
 
+COSTS = ("states", "branches_per_bit", "us_per_block")
+
 
 def point_table(record: Record) -> Table:
     rows = []
-    for curve in record.curves:
+    for curve in record.with_role("bler"):
         for (snr_db,), point in curve.sorted_points():
             figures = record.figures(curve, point)
             where = {"demodulator": curve.label, "snr_db": snr_db, "ebn0_db": record.ebn0_db(snr_db)}
@@ -21,49 +25,59 @@ def point_table(record: Record) -> Table:
                 rows.append(where | counts | {"iteration": index + 1, "stop_reason": point.stop_reason})
     return make_table(
         "demodulator snr_db ebn0_db iteration blocks block_errors bit_errors bler bler_low bler_high ber "
-        "stop_reason unconverged undetected_errors decoder_iterations channel_mse",
+        "stop_reason unconverged undetected_errors decoder_iterations channel_mse ber_low ber_high",
         rows,
     )
 
 
-def crossing_table(record: Record, target: float) -> Table:
-    """The SNR that each curve needs after each iteration, and its gap to MAP after the same one."""
-    record.require("run", "the SNR at a BLER")
+def crossing_table(record: Record, target: float, metric: str = "bler") -> Table:
+    """The SNR that each curve needs after each iteration, its gap to MAP after the same one, and its cost."""
+    record.require("run", f"the SNR at a {metric.upper()}")
     if not 0 < target < 1:
-        raise InputError(f"the target BLER must lie between 0 and 1, such as 0.1, and not be {target}.")
-    needs = [(curve, _needs(record, curve, target)) for curve in record.curves if curve.sorted_points()]
-    of_map = next((need for curve, need in needs if curve.identity["type"] == "map"), None)
+        raise InputError(
+            f"the target {metric.upper()} must lie between 0 and 1, such as 0.1, and not be {target}."
+        )
+    curves = [curve for curve in record.with_role("bler") if curve.sorted_points()]
+    needs = [(curve, needed_snrs(record, curve, target, metric)) for curve in curves]
+    of_map = min(
+        ((_departures(curve), need) for curve, need in needs if curve.identity["type"] == "map"),
+        key=lambda pair: pair[0],
+        default=(0, None),
+    )[1]
     rows = []
     for curve, need in needs:
-        for index, snr in enumerate(need):
+        for index, (snr, costs) in enumerate(zip(need, costs_at(record, curve, need), strict=True)):
             gap = Estimate() if of_map is None else snr - of_map[index]
             if need is of_map and not math.isnan(snr.value):
                 gap = Estimate(0.0, 0.0, 0.0)
             rows.append(
-                {"demodulator": curve.label, "iteration": index + 1, "bler": target}
-                | {
-                    "snr_db": snr.value,
-                    "snr_low": snr.low,
-                    "snr_high": snr.high,
-                    "ebn0_db": record.ebn0_db(snr.value),
-                }
+                {"demodulator": curve.label, "iteration": index + 1, metric: target}
+                | {"snr_db": snr.value, "snr_low": snr.low, "snr_high": snr.high}
+                | {"ebn0_db": record.ebn0_db(snr.value)}
                 | {"gap_db": gap.value, "gap_low": gap.low, "gap_high": gap.high}
+                | costs
             )
-    columns = "demodulator iteration bler snr_db snr_low snr_high ebn0_db gap_db gap_low gap_high"
-    return make_table(columns, rows, _crossing_notes(record, rows, target))
+    columns = f"demodulator iteration {metric} snr_db snr_low snr_high ebn0_db gap_db gap_low gap_high"
+    return make_table(" ".join([columns, *COSTS]), rows, crossing_notes(record, target, metric))
 
 
-def _crossing_notes(record: Record, rows: list[dict[str, Any]], target: float) -> list[str]:
-    notes = []
-    if any(math.isnan(row["snr_db"]) for row in rows):
-        notes.append(f"an SNR is missing where no two points with errors lie on either side of {target:g}.")
-    coarse = [
-        curve.label
-        for curve in record.curves
+def _departures(curve: Curve) -> int:
+    """Of several MAP curves, gaps are to the first that is exact and knows the channel best."""
+    csi = ["perfect", "iterative", "lmmse", "ls"].index(curve.identity.get("csi", "perfect"))
+    return 2 * csi + ("algorithm" in curve.identity)
+
+
+def crossing_notes(record: Record, target: float, metric: str, first: int = 0) -> list[str]:
+    """On the iterations from the one with index `first`."""
+    curves = {
+        curve.label: _by_iteration(record, curve, metric)[first:]
+        for curve in record.with_role("bler")
         if curve.sorted_points()
-        and any(is_too_coarse(*each, target) for each in _by_iteration(record, curve))
-    ]
-    if coarse:
+    }
+    notes = []
+    if any(math.isnan(required_snr(*each, target).value) for curve in curves.values() for each in curve):
+        notes.append(f"an SNR is missing where no two points with errors lie on either side of {target:g}.")
+    if coarse := [label for label, curve in curves.items() if any(is_too_coarse(*x, target) for x in curve)]:
         notes.append(
             f"{', '.join(coarse)}: the grid is too coarse near {target:g}, so interpolation widens the "
             "interval more than sampling does. Add SNRs there."
@@ -71,10 +85,32 @@ def _crossing_notes(record: Record, rows: list[dict[str, Any]], target: float) -
     return notes
 
 
-def _needs(record: Record, curve: Curve, target: float) -> list[Estimate]:
-    return [required_snr(*each, target) for each in _by_iteration(record, curve)]
+def needed_snrs(record: Record, curve: Curve, target: float, metric: str = "bler") -> list[Estimate]:
+    """After each iteration."""
+    return [required_snr(*each, target) for each in _by_iteration(record, curve, metric)]
 
 
-def _by_iteration(record: Record, curve: Curve) -> list[tuple[Array, Array, Array, Array]]:
-    at, bler, low, high = record.columns(curve, "bler", "bler_low", "bler_high")
-    return [(at[:, 0], *curves) for curves in zip(bler.T, low.T, high.T, strict=True)]
+def costs_at(record: Record, curve: Curve, snrs: list[Estimate]) -> list[dict[str, Any]]:
+    """Up to each iteration, at its SNR. Blocks that stop early make the cost depend on that."""
+    at, states, *by_iteration = record.columns(curve, *COSTS)
+    shape = len(at), record.iterations
+    columns = [np.broadcast_to(column.reshape(len(at), -1), shape) for column in by_iteration]
+    return [
+        {"states": np.fmax.reduce(states)}
+        | {
+            name: math.nan if math.isnan(snr.value) else np.interp(snr.value, at[:, 0], column[:, index])
+            for name, column in zip(COSTS[1:], columns, strict=True)
+        }
+        for index, snr in enumerate(snrs)
+    ]
+
+
+def error_rates(record: Record, curve: Curve, metric: str) -> tuple[Array, ...]:
+    """The SNRs, then the rate and both ends of its interval as (points, iterations)."""
+    at, rate, *ends = record.columns(curve, metric, f"{metric}_low", f"{metric}_high")
+    return at[:, 0], rate, *(np.broadcast_to(end.reshape(len(at), -1), rate.shape) for end in ends)
+
+
+def _by_iteration(record: Record, curve: Curve, metric: str) -> list[tuple[Array, Array, Array, Array]]:
+    snr_db, rate, low, high = error_rates(record, curve, metric)
+    return [(snr_db, *curves) for curves in zip(rate.T, low.T, high.T, strict=True)]

@@ -1,16 +1,20 @@
 """EXIT charts: each side's transfer curve, and whether the loop gets through between them."""
 
-from pathlib import Path
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from csdsim._arrays import Array
 from csdsim._experiments.base import CurvePlan, Experiment, Setup
 from csdsim._experiments.exit import plots, tables, threshold
 from csdsim._experiments.exit.curves import ExitSection, exit_curves
 from csdsim._experiments.information import histogram_information
-from csdsim._results.canvas import Series
+from csdsim._results.canvas import Series, View
 from csdsim._results.record import Record, Role, Tally
 from csdsim._results.statistics import mean_and_error
 from csdsim._results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _estimate(tally: Tally, record: Record) -> dict[str, Array]:
@@ -36,8 +40,9 @@ class Exit(Experiment[ExitSection]):
     def plan(self, setup: Setup[ExitSection]) -> list[CurvePlan]:
         return exit_curves(setup)
 
-    def follow_up(self, setup: Setup[ExitSection], record: Record) -> list[CurvePlan]:
-        return threshold.next_search(setup, record) if setup.section.find_threshold else []
+    def follow_up(self, setup: Setup[ExitSection], record: Record) -> Iterator[list[CurvePlan]]:
+        while setup.section.find_threshold and (curves := threshold.next_search(setup, record)):
+            yield curves
 
     def table(self, record: Record) -> Table:
         return tables.transfer_table(record)
@@ -45,8 +50,8 @@ class Exit(Experiment[ExitSection]):
     def screen(self, record: Record) -> list[Table]:
         return [self.table(record), tables.tunnel_table(record)]
 
-    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None:
-        plots.draw(series, title, path)
+    def plot(self, series: list[Series], title: str, view: View) -> "Figure":
+        return plots.draw(series, title, view)
 
 
 EXPERIMENT = Exit()

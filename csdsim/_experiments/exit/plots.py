@@ -1,35 +1,41 @@
 """EXIT charts."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from csdsim._results.canvas import LegendEntry, Series, add_legend, canvas, entry
+from csdsim._results.canvas import LegendEntry, Series, View, add_legend, canvas, entry
 from csdsim._results.style import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MAX_PANELS = 12
 
 
-def draw(series: list[Series], title: str, path: Path) -> None:
+def draw(series: list[Series], title: str, view: View) -> "Figure":
     every_snr = sorted({at[0] for each in series for at in each.curve.points})
     shown = every_snr[:: math.ceil(len(every_snr) / _MAX_PANELS)]
     columns = min(3, len(shown))
     rows, side = math.ceil(len(shown) / columns), 4.9 if len(shown) == 1 else 3.6
-    with canvas(path, side * columns + 2.1, side * rows) as figure:
+    with canvas(view.path, side * columns + 2.1, side * rows, view.ax) as figure:
         extras: dict[str, LegendEntry] = {}
         for index, snr_db in enumerate(shown, 1):
-            axes = figure.add_subplot(rows, columns, index)
+            axes = view.ax or figure.add_subplot(rows, columns, index)
             for each in series:
                 extras |= _exit_series(axes, each, snr_db)
             axes.set(xlim=(0, 1), ylim=(0, 1.005), title=f"SNR {snr_db:g} dB")
             axes.set(xlabel="Demodulator $I_A$, decoder $I_E$", ylabel="Demodulator $I_E$, decoder $I_A$")
-        figure.suptitle(title, fontsize=9)
-        add_legend(figure, [entry(each.label, **each.style) for each in series] + list(extras.values()))
+        if view.ax is None:
+            figure.suptitle(title, fontsize=9)
+        else:
+            view.ax.set_title(f"SNR {', '.join(f'{snr_db:g}' for snr_db in shown)} dB")
+        add_legend(
+            figure, [entry(each.label, **each.style) for each in series] + list(extras.values()), view.ax
+        )
+    return figure
 
 
 def _exit_series(axes: "Axes", each: Series, snr_db: float) -> dict[str, LegendEntry]:

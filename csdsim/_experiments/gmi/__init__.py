@@ -1,10 +1,9 @@
 """The GMI of a design, and the capacity, averaged over the channel's draws."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,17 +15,20 @@ from csdsim._design.gmi import capacity, design_gmi
 from csdsim._design.ordering import best_order
 from csdsim._errors import KeyProblem
 from csdsim._experiments.base import CurvePlan, Experiment, Setup, noise_density
+from csdsim._experiments.gmi import plots
 from csdsim._keys.section import Blocks, Fractions, Section
 from csdsim._random import Chunk
 from csdsim._receiver.base import Demodulator
 from csdsim._receiver.settings import Settings
-from csdsim._results.canvas import Series, add_legend, canvas, entry
+from csdsim._results.canvas import Series, View
 from csdsim._results.record import Record, Role, Sums, Tally
 from csdsim._results.statistics import mean_and_error
 from csdsim._results.table import Table, make_table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MAX_SINGULAR_DB = 70
-_MAX_COLUMNS = 5
 
 
 class GmiSection(Section):
@@ -80,7 +82,7 @@ class Gmi(Experiment[GmiSection]):
     key, section = "gmi", GmiSection
     example = {"feedback": [0, 0.5], "channels": 16}
     roles = {"gmi": Role(("snr_db", "feedback"), _estimate)}
-    needs_link = False
+    needs_link = needs_code = False
     reserved_label = "capacity"
 
     def leaves_out(self, demodulator: Demodulator) -> str | None:
@@ -152,46 +154,8 @@ class Gmi(Experiment[GmiSection]):
             if (count := curve.total("undefined"))
         ]
 
-    def plot(self, series: list[Series], title: str, path: Path, iteration: int | None) -> None:
-        every_snr, every_feedback = (
-            sorted({at[i] for each in series for at in each.curve.points}) for i in (0, 1)
-        )
-        # Each column of panels fixes whichever coordinate has fewer values.
-        fixed, values = (0, every_snr) if len(every_snr) < len(every_feedback) else (1, every_feedback)
-        shown = values[:: math.ceil(len(values) / _MAX_COLUMNS)]
-        with canvas(path, max(7.2, 2.7 * len(shown) + 2), 6) as figure:
-            rates, gaps = figure.subplots(2, len(shown), sharex=True, sharey="row", squeeze=False)
-            highest, differences = 1e-9, [0.0]
-            for each in series:
-                at, bits, error = each.columns("gmi_bits", "gmi_stderr")
-                difference = bits - _capacity(each.record, at)
-                highest = max(highest, np.nanmax(bits, initial=0))
-                differences += difference[bits > 0].tolist()
-                style = each.style | {"markersize": 0.75 * each.style["markersize"], "linewidth": 0.9}
-                for rate, gap, value in zip(rates, gaps, shown, strict=True):
-                    here = at[:, fixed] == value
-                    rate.errorbar(
-                        at[here, 1 - fixed], bits[here], 1.96 * error[here], elinewidth=0.6, **style
-                    )
-                    gap.plot(at[here, 1 - fixed], difference[here], **style)
-            for rate, gap, value in zip(rates, gaps, shown, strict=True):
-                rate.set_title(f"Feedback quality {value:g}" if fixed else f"SNR {value:g} dB")
-                gap.set_xlabel("SNR, $1/N_0$ (dB)" if fixed else "Feedback quality")
-            # A mismatched design's GMI can be hugely negative, and a rate below 0 says nothing more.
-            rates[0].set(ylim=(0, 1.05 * highest), ylabel="GMI (bits per channel use)")
-            low, high = np.nanmin(differences), np.nanmax(differences)
-            margin = 0.05 * (high - low) + 1e-3 * highest
-            gaps[0].set(ylim=(low - margin, high + margin), ylabel="GMI less capacity (bits)")
-            figure.suptitle(title, fontsize=9)
-            add_legend(figure, [entry(each.label, **each.style) for each in series])
-
-
-def _capacity(record: Record, coordinates: Array) -> Array:
-    curve = record.find("gmi", "capacity")
-    known = (
-        {at: record.figures(curve, point)["gmi_bits"] for at, point in curve.points.items()} if curve else {}
-    )
-    return np.array([known.get(tuple(at), np.nan) for at in coordinates.tolist()])
+    def plot(self, series: list[Series], title: str, view: View) -> "Figure":
+        return plots.draw(series, title, view)
 
 
 EXPERIMENT = Gmi()

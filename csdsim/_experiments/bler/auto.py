@@ -1,0 +1,106 @@
+"""`snr_db: auto`: scouts find each curve's waterfall, and the curve then walks down it on a lattice.
+
+Scouts have a seed that no config can have, and are never reported. So they bias no count, and every
+seed of one link walks the same lattice.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from csdsim._experiments.base import CurvePlan, Entry, Job
+from csdsim._experiments.bler.counts import StopSection, final_bler
+from csdsim._keys.section import SNR_RANGE
+from csdsim._random import Chunk
+from csdsim._results.record import UNFINISHED, Record, Sums, Tally
+
+DEFAULT_MIN_BLER = 1e-3
+FLOOR_STEPS = 6
+"""A curve that has not halved in this many steps is on an error floor."""
+
+_SCOUT_SEED = 1 << 63
+_SCOUT_BLOCKS = 96
+_STRIDE_DB, _LOWEST_DB, _HIGHEST_DB = 8.0, -48.0, 72.0
+_FINEST_DB, _COARSEST_DB = 1 / 16, 2.0
+_MOST_POINTS = 500
+
+
+class _Unmeasured(Exception):
+    """Its argument is the SNR that the search must know next."""
+
+
+@dataclass(frozen=True)
+class _Scout:
+    job: Job
+
+    def __call__(self, chunk: Chunk) -> Sums:
+        return {"block_errors": self.job(replace(chunk, seed=_SCOUT_SEED))["block_errors"]}
+
+
+def rounds(
+    curves: list[tuple[Entry, CurvePlan]], stop: StopSection, record: Record
+) -> Iterator[list[CurvePlan]]:
+    """Each round replays every search from the record, up to the first SNR that it lacks."""
+    stop = stop.model_copy(update={"min_bler": stop.min_bler or DEFAULT_MIN_BLER})
+    ceiling = 1 - 0.5**record.payload_bits
+    while curves:
+        scouts, walks = [], []
+        for entry, plan in curves:
+            origin = record.snr_minus_ebn0_db * entry.in_ebn0
+            try:
+                start, step = _place(partial(_scouted, record, plan.label, origin), ceiling)
+            except _Unmeasured as needed:
+                scouts.append(_scout(plan, needed.args[0]))
+                continue
+            lattice = (round(origin + start + index * step, 9) for index in range(_MOST_POINTS))
+            points = [(snr_db,) for snr_db in lattice if snr_db <= SNR_RANGE[1]]
+            walks.append(replace(plan, points=points, ending=partial(_ending, stop), open_ended=True))
+        yield scouts or walks
+        if not scouts:
+            return
+
+
+def _scout(plan: CurvePlan, snr_db: float) -> CurvePlan:
+    def job(snr_db: float) -> Job:
+        return _Scout(plan.job(snr_db))
+
+    size = min(plan.chunk_blocks, _SCOUT_BLOCKS // 2)
+    return CurvePlan("scout", plan.label, plan.identity, [(snr_db,)], job, size, _SCOUT_BLOCKS, silent=True)
+
+
+def _scouted(record: Record, label: str, origin: float, decibels: float) -> float:
+    curve, snr_db = record.find("scout", label), round(origin + decibels, 9)
+    point = curve.points.get((snr_db,)) if curve else None
+    if point is None or point.stop_reason == UNFINISHED:
+        raise _Unmeasured(snr_db)
+    return final_bler(point.total)
+
+
+def _place(bler: Callable[[float], float], ceiling: float) -> tuple[float, float]:
+    """The lattice's start, near the top of the waterfall; and its step, for 3 to 6 points from 90 to 10 %."""
+    scanned = [0.0]
+    while bler(scanned[-1]) >= 0.1 * ceiling and scanned[-1] < _HIGHEST_DB:
+        scanned.append(scanned[-1] + _STRIDE_DB)
+    lowest = min(map(bler, scanned))
+    if lowest > 0.8 * ceiling:
+        return 0.0, _STRIDE_DB
+    floor = lowest * (lowest >= 0.1 * ceiling)
+    top, bottom = (floor + share * (ceiling - floor) for share in (0.9, 0.1))
+    while bler(scanned[0]) < top and scanned[0] > _LOWEST_DB:
+        scanned.insert(0, scanned[0] - _STRIDE_DB)
+    # Each bracket is the SNR at its upper end, and all have one width.
+    ends = [next(snr for snr in scanned if bler(snr) < level) for level in (top, bottom)]
+    width = _STRIDE_DB
+    while width > max(_FINEST_DB, (ends[1] - ends[0]) / 6):
+        width /= 2
+        ends = [
+            end - width * (bler(end - width) < level) for end, level in zip(ends, (top, bottom), strict=True)
+        ]
+    step = min(_COARSEST_DB, 2 ** math.floor(math.log2(max(_FINEST_DB, (ends[1] - ends[0]) / 3))))
+    return math.floor((ends[0] - width) / step) * step, step
+
+
+def _ending(stop: StopSection, tallies: list[Tally]) -> str | None:
+    earlier = final_bler(tallies[-1 - FLOOR_STEPS]) if len(tallies) > FLOOR_STEPS + 1 else math.inf
+    return stop.ending(tallies) or ("error_floor" if final_bler(tallies[-1]) > earlier / 2 else None)

@@ -1,0 +1,95 @@
+"""A BLER result for a person at a terminal: the last iteration, in the grid's own unit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from csdsim._experiments.bler.auto import FLOOR_STEPS
+from csdsim._experiments.bler.counts import final_bler
+from csdsim._experiments.bler.tables import crossing_notes, crossing_table, point_table
+from csdsim._results.crossing import Estimate
+from csdsim._results.record import Curve, Record
+from csdsim._results.table import Table
+
+_FEW_POINTS = 16
+
+
+def points(record: Record) -> Table:
+    unit = "ebn0_db" if record.speaks_ebn0 else "snr_db"
+    last = point_table(record).where("iteration", [record.iterations])
+    return last.only(f"demodulator {unit} blocks block_errors bler bler_low bler_high ber")
+
+
+def needs(record: Record, targets: Sequence[float], metric: str = "bler") -> Table:
+    """The cost is that at the first target."""
+    unit, offset = ("Eb/N0", record.snr_minus_ebn0_db) if record.speaks_ebn0 else ("SNR", 0.0)
+    rows: dict[str, dict[str, Any]] = {}
+    headings: dict[str, str] = {}
+    notes = []
+    tables = [
+        crossing_table(record, target, metric).where("iteration", [record.iterations]) for target in targets
+    ]
+    for target, table in zip(targets, tables, strict=True):
+        name, gap = (
+            f"{unit} at {100 * target:g} %" if metric == "bler" else f"{unit} at {target:g}",
+            f"gap {target}",
+        )
+        headings |= {name: name, gap: "to MAP"}
+        has_map = any(not math.isnan(row["gap_db"]) for row in table.rows)
+        for row in table.rows:
+            shown = rows.setdefault(row["demodulator"], {"demodulator": row["demodulator"]})
+            shown[name] = str(Estimate(row["snr_db"], row["snr_low"], row["snr_high"]).shifted(-offset))
+            apart = str(Estimate(row["gap_db"], row["gap_low"], row["gap_high"]))
+            if has_map:
+                shown[gap] = apart.split()[0] if targets[1:] else apart
+        notes += crossing_notes(record, target, metric, record.iterations - 1)
+    costs = {"states": "states", "branches_per_bit": "branches/bit", "us_per_block": "us/block"}
+    for row in tables[0].rows:
+        rows[row["demodulator"]] |= {key: row[key] for key in costs if not (targets[1:] and "bit" in key)}
+    return Table(
+        list(next(iter(rows.values()), ["demodulator"])), list(rows.values()), notes, headings | costs
+    )
+
+
+def answer(record: Record) -> list[Table]:
+    """Where a few points give no SNR at all, they are the answer themselves."""
+    found, listed = needs(record, (0.1, 0.01)), points(record)
+    is_empty = all(cell == "-" for row in found.rows for name, cell in row.items() if " at " in name)
+    return [listed] if is_empty and len(listed.rows) <= _FEW_POINTS else [found]
+
+
+def ending_notes(record: Record, curve: Curve) -> list[str]:
+    def listed(snrs: list[float]) -> str:
+        numbers = (record.ebn0_db(snr) if record.speaks_ebn0 else snr for snr in snrs)
+        return "Eb/N0 " * record.speaks_ebn0 + ", ".join(f"{number:g}" for number in numbers)
+
+    reported = dict(curve.sorted_points())
+    never = [snr for snr in curve.skipped_snr_db if (snr,) not in curve.points]
+    partly = sorted(
+        at[0]
+        for at, point in curve.points.items()
+        if at not in reported or len(reported[at].by_seed) < len(point.by_seed)
+    )
+    notes = []
+    if curve.end_reason == "error_floor":
+        (snr_db,), last = curve.sorted_points()[-1]
+        notes.append(
+            f"{curve.label}: ended at {listed([snr_db])} dB on an error floor near BLER "
+            f"{final_bler(last.total):.1e}, which {FLOOR_STEPS} steps did not halve."
+        )
+    elif never and curve.end_reason != "min_bler":
+        notes.append(
+            f"{curve.label}: skipped {listed(never)} dB, since a lower SNR had no errors. "
+            "`stop.skip_after_no_errors: false` runs them."
+        )
+    elif never and not record.find("scout", curve.label):
+        notes.append(f"{curve.label}: skipped {listed(never)} dB, since a lower SNR was below stop.min_bler.")
+    if partly:
+        notes.append(
+            f"{curve.label}: counts at {listed(partly)} dB are withheld. Some seeds skipped these SNRs for "
+            "want of errors, so the rest would overstate the BLER. Resume every part with "
+            "`--set stop.skip_after_no_errors=false`"
+            + ", a grid that has them and no min_bler" * (curve.end_reason in ("min_bler", "error_floor"))
+            + ", and merge again."
+        )
+    return notes

@@ -1,0 +1,95 @@
+"""Chooses the tables that answer a question about one result or several."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from csdsim._checks import require_count
+from csdsim._errors import InputError
+from csdsim._experiments.bler import screens
+from csdsim._experiments.bler.tables import crossing_table
+from csdsim._experiments.exit.tables import trajectory_table, tunnel_table
+from csdsim._experiments.rates.tables import limit_screen, limit_table
+from csdsim._experiments.registry import experiment
+from csdsim._report.notes import caveats
+from csdsim._results.record import Record
+from csdsim._results.table import Table
+
+
+@dataclass(frozen=True)
+class Question:
+    at_bler: float | None = None
+    at_ber: float | None = None
+    at_rate: float | None = None
+    trajectories: bool = False
+    tunnels: bool = False
+    iterations: Sequence[int] = ()
+    whole: bool = False
+    """Every row and column, and not what suits a screen."""
+    after_run: bool = False
+
+    def __post_init__(self) -> None:
+        targets = (self.at_bler, self.at_ber, self.at_rate)
+        if sum(target is not None for target in targets) + self.trajectories + self.tunnels > 1:
+            raise InputError("give only one of --at-bler, --at-ber, --at-rate, --trajectories and --tunnels.")
+
+
+def file_names(paths: Sequence[Path]) -> list[str]:
+    """The shortest that tell them apart."""
+    stems = [path.stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else list(map(str, paths))
+
+
+def answer(records: Sequence[tuple[str, Record]], question: Question) -> tuple[list[Table], list[str]]:
+    """Tables and notes. With several records, rows and notes name their file."""
+    if len(kinds := sorted({record.kind for _, record in records})) > 1:
+        raise InputError(f"results of {' and '.join(kinds)} cannot share a table. Show each kind apart.")
+    groups: dict[tuple[int, bool], list[tuple[str, Table]]] = {}
+    notes = []
+    for name, record in records:
+        tables = _tables(record, question)
+        own = [*caveats(record), *(note for table in tables for note in table.notes)]
+        notes += [f"{name}: {note}" for note in own] if records[1:] else own
+        for index, table in enumerate(tables):
+            groups.setdefault((index, bool(table.headings)), []).append((name, table))
+    return [
+        _joined(group, question.whole) if records[1:] else group[0][1] for group in groups.values()
+    ], notes
+
+
+def _tables(record: Record, question: Question) -> list[Table]:
+    chosen, whole = experiment(record.kind), question.whole or bool(question.iterations)
+    metric, target = ("bler", question.at_bler) if question.at_ber is None else ("ber", question.at_ber)
+    if target is not None:
+        tables = [
+            crossing_table(record, target, metric) if whole else screens.needs(record, [target], metric)
+        ]
+    elif question.at_rate is not None:
+        tables = [(limit_table if whole else limit_screen)(record, question.at_rate)]
+    elif question.trajectories or question.tunnels:
+        tables = [trajectory_table(record) if question.trajectories else tunnel_table(record)]
+    else:
+        tables = (
+            [chosen.table(record)]
+            if whole
+            else (chosen.answer if question.after_run else chosen.screen)(record)
+        )
+    for iteration in question.iterations:
+        if "iteration" not in tables[0].columns:
+            raise InputError("this table has no iterations to choose from.")
+        require_count("iteration", iteration, 1, record.iterations)
+    return [tables[0].where("iteration", question.iterations)] if question.iterations else tables
+
+
+def _joined(tables: list[tuple[str, Table]], whole: bool) -> Table:
+    label, *rest = dict.fromkeys(column for _, table in tables for column in table.columns)
+    rows = [
+        {label: row[label] if whole else f"{row[label]} ({name})"}
+        | {column: row.get(column, math.nan) for column in rest}
+        | ({"file": name} if whole else {})
+        for name, table in tables
+        for row in table.rows
+    ]
+    headings = {column: text for _, table in tables for column, text in table.headings.items()}
+    return Table([label, *rest] + ["file"] * whole, rows, headings=headings)
