@@ -13,8 +13,8 @@ AUTO = small(snr_db="auto", stop={"max_blocks": 1024, "block_errors": 50, "min_b
 
 @pytest.mark.parametrize(("middle", "width"), [(-21.3, 0.3), (0.4, 1), (9.1, 0.9), (33, 12), (55, 3)])
 def test_the_lattice_suits_the_waterfall(middle, width):
-    start, step = _place(lambda snr_db: 1 / (1 + 81 ** min(9, (snr_db - middle) / width)), 1)
-    assert width / 8 <= step <= width / 2 and start % step == 0
+    start, step, _ = _place(lambda snr_db: 1 / (1 + 81 ** min(9, (snr_db - middle) / width)), 1)
+    assert min(width / 8, 1) <= step <= width / 2 and start % step == 0
     assert -2.5 * step < start - (middle - width / 2) <= 0
 
 
@@ -51,12 +51,18 @@ def test_seeds_share_a_lattice_and_a_merge_keeps_no_survivors():
     assert "withheld" in merged.notes[0]
 
 
-@pytest.mark.parametrize("payload", [4, 400])
+@pytest.mark.parametrize("payload", [16, 400])
 def test_auto_ends_on_an_error_floor(payload):
     code, channel = {"type": "none", "payload_bits": payload}, {"type": "isi", "taps": [0.5] * 4}
     config = AUTO | {"code": code, "channel": channel, "demodulators": [{"type": "tmf", "memory": 0}]}
     found = csdsim.run(config, workers=1)
-    assert "error floor" in found.notes[0] and len(found.curve("tmf")["bler"]) < 25
+    assert "error floor" in found.notes[0] and len(found.curve("tmf")["bler"]) < 50
+
+
+def test_slow_fading_is_no_floor():
+    config = AUTO | {"channel": "rayleigh", "code": UNCODED, "demodulators": ["map"]}
+    found = csdsim.run(config, workers=1)
+    assert not found.notes and found.curve("map")["bler"][-1] < 0.02
 
 
 def test_min_bler_ends_a_given_grid():

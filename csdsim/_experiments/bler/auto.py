@@ -17,12 +17,12 @@ from csdsim._results.record import UNFINISHED, Record, Sums, Tally
 
 DEFAULT_MIN_BLER = 1e-3
 FLOOR_STEPS = 6
-"""A curve that has not halved in this many steps is on an error floor."""
+"""Past its waterfall, a curve that has not halved in this many steps is on an error floor."""
 
 _SCOUT_SEED = 1 << 63
 _SCOUT_BLOCKS = 96
 _STRIDE_DB, _LOWEST_DB, _HIGHEST_DB = 8.0, -48.0, 72.0
-_FINEST_DB, _COARSEST_DB = 1 / 16, 2.0
+_FINEST_DB, _COARSEST_DB = 1 / 16, 1.0
 _MOST_POINTS = 500
 
 
@@ -49,13 +49,15 @@ def rounds(
         for entry, plan in curves:
             origin = record.snr_minus_ebn0_db * entry.in_ebn0
             try:
-                start, step = _place(partial(_scouted, record, plan.label, origin), ceiling)
+                start, step, falling = _place(partial(_scouted, record, plan.label, origin), ceiling)
             except _Unmeasured as needed:
                 scouts.append(_scout(plan, needed.args[0]))
                 continue
             lattice = (round(origin + start + index * step, 9) for index in range(_MOST_POINTS))
             points = [(snr_db,) for snr_db in lattice if snr_db <= SNR_RANGE[1]]
-            walks.append(replace(plan, points=points, ending=partial(_ending, stop), open_ended=True))
+            walks.append(
+                replace(plan, points=points, ending=partial(_ending, stop, falling), open_ended=True)
+            )
         yield scouts or walks
         if not scouts:
             return
@@ -77,14 +79,14 @@ def _scouted(record: Record, label: str, origin: float, decibels: float) -> floa
     return final_bler(point.total)
 
 
-def _place(bler: Callable[[float], float], ceiling: float) -> tuple[float, float]:
-    """The lattice's start, near the top of the waterfall; and its step, for 3 to 6 points from 90 to 10 %."""
+def _place(bler: Callable[[float], float], ceiling: float) -> tuple[float, float, int]:
+    """The lattice's start, near 90 % BLER; its step; and its steps from there to 10 %, at least about 3."""
     scanned = [0.0]
     while bler(scanned[-1]) >= 0.1 * ceiling and scanned[-1] < _HIGHEST_DB:
         scanned.append(scanned[-1] + _STRIDE_DB)
     lowest = min(map(bler, scanned))
     if lowest > 0.8 * ceiling:
-        return 0.0, _STRIDE_DB
+        return 0.0, _STRIDE_DB, 0
     floor = lowest * (lowest >= 0.1 * ceiling)
     top, bottom = (floor + share * (ceiling - floor) for share in (0.9, 0.1))
     while bler(scanned[0]) < top and scanned[0] > _LOWEST_DB:
@@ -98,9 +100,10 @@ def _place(bler: Callable[[float], float], ceiling: float) -> tuple[float, float
             end - width * (bler(end - width) < level) for end, level in zip(ends, (top, bottom), strict=True)
         ]
     step = min(_COARSEST_DB, 2 ** math.floor(math.log2(max(_FINEST_DB, (ends[1] - ends[0]) / 3))))
-    return math.floor((ends[0] - width) / step) * step, step
+    start = math.floor((ends[0] - width) / step) * step
+    return start, step, round((ends[1] - start) / step)
 
 
-def _ending(stop: StopSection, tallies: list[Tally]) -> str | None:
-    earlier = final_bler(tallies[-1 - FLOOR_STEPS]) if len(tallies) > FLOOR_STEPS + 1 else math.inf
+def _ending(stop: StopSection, falling: int, tallies: list[Tally]) -> str | None:
+    earlier = final_bler(tallies[-1 - FLOOR_STEPS]) if len(tallies) > FLOOR_STEPS + falling else math.inf
     return stop.ending(tallies) or ("error_floor" if final_bler(tallies[-1]) > earlier / 2 else None)
