@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
 from own_things import own_everything
@@ -145,3 +146,24 @@ def test_an_unreachable_scheduler_is_reported(monkeypatch):
         with pytest.raises(csdsim.CsdsimError, match="cannot reach a Dask scheduler"):
             csdsim.run(small(), output="r.h5", scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert not Path("r.h5").exists()
+
+
+def test_a_large_file_reaches_workers_once_a_point(cluster, monkeypatch):
+    cluster.add_workers(1)
+    np.save("stack.npy", np.random.default_rng(0).standard_normal((50_000, 3)))
+    config = small(channel={"type": "isi", "draws": "stack.npy"}, snr_db=6, demodulators=["map"])
+    sizes, submit = [], Client.submit
+
+    def counted(client, function, *arguments, **options):
+        sizes.append(sum(len(each) for each in arguments if isinstance(each, bytes)))
+        return submit(client, function, *arguments, **options)
+
+    monkeypatch.setattr(Client, "submit", counted)
+    with pytest.warns(UserWarning):
+        assert_same(
+            *(
+                csdsim.run(config | {"stop": {"max_blocks": 1500}}, scheduler=at)
+                for at in (cluster.address, None)
+            )
+        )
+    assert len(sizes) > 3 and sum(size > 1 << 20 for size in sizes) == 1

@@ -13,7 +13,6 @@ from csdsim._campaign import store
 from csdsim._campaign.resume import curve_for, open_record
 from csdsim._campaign.schedule import Schedule
 from csdsim._config.setup import load_setup
-from csdsim._results.record import Tally
 
 ARRAY = {
     "channel": "awgn",
@@ -36,8 +35,9 @@ def job(seed, *overrides):
     record = open_record(setup, path, False)
     schedule = Schedule([(p, curve_for(record, p.role, p.label, p.identity)) for p in setup.plan()], seed)
     while not schedule.done:
-        goal, chunk = schedule.next_chunk(0, speculate=True)
-        schedule.deliver(goal, chunk, Tally(chunk.stop - chunk.start, goal.plan.job(*goal.at)(chunk)))
+        goal, (chunk,) = schedule.next_task(0, 1, 0, speculate=True)
+        sums = goal.plan.job(*goal.at)(chunk)
+        schedule.deliver(goal, [chunk], {name: value[None] for name, value in sums.items()}, 1)
     store.save(record, path)
     return path
 

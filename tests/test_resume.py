@@ -266,3 +266,13 @@ def test_memory_does_not_grow_with_the_blocks():
     short, long = peak(20_000), peak(200_000)
     print(f"\npeak memory: {short / 1024:.0f} MiB and {long / 1024:.0f} MiB")
     assert long < 1.1 * short
+
+
+@pytest.mark.parametrize(
+    "stop", [{"max_blocks": 3000}, {"max_blocks": 6000, "block_errors": 700, "bit_errors": 9000}]
+)
+def test_long_tasks_give_the_counts_of_single_chunks(stop, monkeypatch):
+    config = small(stop=stop, demodulators=["map"], snr_db=[5, 6, 7])
+    single = csdsim.run(config, workers=1)
+    monkeypatch.setattr("csdsim._campaign.executor.LocalExecutor.task_seconds", 100)
+    assert_same(csdsim.run(config, workers=2), single)

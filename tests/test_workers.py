@@ -127,7 +127,7 @@ def test_a_workers_peak_is_near_its_estimate_and_within_the_limit(changes):
         pytest.skip("needs /proc")
     setup = load_setup(LONG | changes, "run")
     (plan,) = setup.plan()
-    task = pickle.dumps(plan.job(10.0)), pickle.dumps(Chunk(1, 0, 0, plan.chunk_blocks))
+    task = pickle.dumps(plan.job(10.0)), pickle.dumps([Chunk(1, 0, 0, plan.chunk_blocks)])
     peak = 1024 * int(subprocess.check_output([sys.executable, "-P", "-c", PEAK], input=pickle.dumps(task)))
     estimate = worker_bytes(setup.link, setup.entries[0].demodulator)
     print(f"\npeak {peak >> 20} MiB, estimate {estimate >> 20}")

@@ -22,12 +22,13 @@ from csdsim._campaign.executor import Executor, LocalExecutor
 from csdsim._campaign.progress import notify, show_progress
 from csdsim._campaign.resume import curve_for, open_record
 from csdsim._campaign.schedule import Goal, Schedule
+from csdsim._campaign.worker import Outcome
 from csdsim._checks import require_count
 from csdsim._errors import CsdsimError
 from csdsim._experiments.base import CurvePlan, Setup
 from csdsim._random import Chunk
 from csdsim._results.files import exclusive
-from csdsim._results.record import Record, Tally
+from csdsim._results.record import Record
 
 CHECKPOINT_SECONDS = 2.0
 MAX_WORKERS = 1024
@@ -63,7 +64,9 @@ class _Campaign:
     def __init__(self, record: Record, options: Options, stack: ExitStack) -> None:
         self.record, self._options, self._stack = record, options, stack
         self._executor: Executor | None = None
-        self._replies: queue.SimpleQueue[tuple[int, Goal, Chunk, bytes | CsdsimError]] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[tuple[int, Goal, list[Chunk], bytes | CsdsimError]] = (
+            queue.SimpleQueue()
+        )
         self._running: Counter[int] = Counter()
         self._save_at, self._unsaved = 0.0, True
 
@@ -83,8 +86,9 @@ class _Campaign:
                         self._save()
                     self._fill(executor, schedule)
                     if (reply := self._next_reply()) and not signals:
-                        goal, chunk, tally = reply
-                        progress.update(goal, tally.blocks, schedule.deliver(goal, chunk, tally))
+                        goal, chunks, outcome = reply
+                        ended = schedule.deliver(goal, chunks, outcome.sums, outcome.seconds)
+                        progress.update(goal, sum(chunk.stop - chunk.start for chunk in chunks), ended)
             finally:
                 self._save()
                 if signals:
@@ -108,19 +112,19 @@ class _Campaign:
         seats = range(executor.capacity())
         for depth in range(_QUEUE_DEPTH):
             for seat in (seat for seat in seats if self._running[seat] == depth):
-                task = schedule.next_chunk(seat, speculate=depth == 0)
+                task = schedule.next_task(seat, len(seats), executor.task_seconds, speculate=depth == 0)
                 if task is None:
                     return
-                goal, chunk = task
-                executor.submit(goal.job, pickle.dumps(chunk), partial(self._post, seat, goal, chunk), seat)
+                goal, chunks = task
+                executor.submit(goal.job, pickle.dumps(chunks), partial(self._post, seat, goal, chunks), seat)
                 self._running[seat] += 1
 
-    def _post(self, seat: int, goal: Goal, chunk: Chunk, reply: bytes | CsdsimError) -> None:
-        self._replies.put((seat, goal, chunk, reply))
+    def _post(self, seat: int, goal: Goal, chunks: list[Chunk], reply: bytes | CsdsimError) -> None:
+        self._replies.put((seat, goal, chunks, reply))
 
-    def _next_reply(self) -> tuple[Goal, Chunk, Tally] | None:
+    def _next_reply(self) -> tuple[Goal, list[Chunk], Outcome] | None:
         try:
-            seat, goal, chunk, reply = self._replies.get(timeout=0.1)
+            seat, goal, chunks, reply = self._replies.get(timeout=0.1)
         except queue.Empty:
             return None
         self._running[seat] -= 1
@@ -130,7 +134,7 @@ class _Campaign:
         self.record.instruction_sets.add(outcome.instruction_set)
         self.record.versions.add(csdsim.__version__)
         self._unsaved = True
-        return goal, chunk, Tally(chunk.stop - chunk.start, outcome.sums)
+        return goal, chunks, outcome
 
     def _save(self) -> None:
         if self._options.output is None or not self._unsaved:

@@ -2,15 +2,19 @@
 
 import logging
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
+from weakref import WeakValueDictionary
 
 from csdsim._campaign.executor import Reply
+from csdsim._campaign.worker import LARGE_JOB_BYTES
 from csdsim._errors import CsdsimError, InputError
 
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 1
+_POLL_SECONDS = 2
 # These log a traceback for each failure that is reported here in a line.
 _LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
@@ -29,17 +33,26 @@ def _remote_functions() -> tuple[Callable[[], str], Callable[[str, bytes, bytes]
             return f"csdsim {csdsim.__version__}"
         return f"csdsim {csdsim.__version__} (build {BUILD})"
 
-    def run(expected: str, job: bytes, chunk: bytes) -> bytes | str:
+    def run(expected: str, job: bytes, chunks: bytes) -> bytes | str:
         if version() != expected:
             return version()
         from csdsim._campaign.worker import run_task
 
-        return run_task(job, chunk)
+        return run_task(job, chunks)
 
     return version, run
 
 
+@dataclass
+class _Shared:
+    job: bytes
+    future: Any
+
+
 class ClusterExecutor:
+    task_seconds = 10.0
+    """A task costs the scheduler some milliseconds. An adaptive cluster grows for over 5 s of queued work."""
+
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         try:
             from distributed import Client
@@ -48,7 +61,8 @@ class ClusterExecutor:
         self._address, self._notify = address, notify
         self._version, self._run = _remote_functions()
         self._expected = self._version()
-        self._futures: set[Any] = set()
+        self._futures: dict[Any, Any] = {}
+        self._large_jobs: WeakValueDictionary[int, _Shared] = WeakValueDictionary()
         self._threads, self._polled = -1, 0.0
         self._log_levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
         for logger in self._log_levels:
@@ -80,13 +94,22 @@ class ClusterExecutor:
         self.capacity()
         return f"{self._threads} worker threads at {self._address}"
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
+    def submit(self, job: bytes, chunks: bytes, reply: Reply, seat: int) -> None:
         try:
-            future = self._client.submit(self._run, self._expected, job, chunk, pure=False)
+            shared = self._share(job) if len(job) > LARGE_JOB_BYTES else None
+            sent = shared.future if shared else job
+            future = self._client.submit(self._run, self._expected, sent, chunks, pure=False)
         except Exception:
             raise self._lost() from None
-        self._futures.add(future)
+        self._futures[future] = shared
         future.add_done_callback(lambda done: reply(self._collect(done)))
+
+    def _share(self, job: bytes) -> _Shared:
+        """One copy for all of a point's running tasks. As a task's result, it outlives any worker."""
+        if (shared := self._large_jobs.get(id(job))) is None:
+            with warnings.catch_warnings(action="ignore"):  # Dask would advise scatter, which does not
+                shared = self._large_jobs[id(job)] = _Shared(job, self._client.submit(bytes, job, pure=False))
+        return shared
 
     def close(self) -> None:
         with suppress(Exception):
@@ -105,7 +128,7 @@ class ClusterExecutor:
                 return self._lost()
             return CsdsimError(f"a chunk failed on the cluster with {type(error).__name__}: {error}")
         finally:
-            self._futures.discard(future)
+            self._futures.pop(future, None)
         return self._mismatch("a worker", answer) if isinstance(answer, str) else answer
 
     def _mismatch(self, worker: str, version: str) -> CsdsimError:

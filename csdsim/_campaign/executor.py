@@ -24,12 +24,15 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class Executor(Protocol):
+    task_seconds: float
+    """How long a task should last, for sending it to cost little. It has at least one chunk."""
+
     def capacity(self) -> int:
         """How many tasks can run at once. It raises CsdsimError if the pool is lost."""
 
     def describe(self) -> str: ...
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
+    def submit(self, job: bytes, chunks: bytes, reply: Reply, seat: int) -> None:
         """`seat`, below the capacity, asks that tasks with one number go to one worker."""
 
     def close(self) -> None:
@@ -50,6 +53,8 @@ class LocalExecutor:
     mid-chunk, and they end by themselves if this process is killed.
     """
 
+    task_seconds = 0.0
+
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._queues: dict[int, _Tasks] = {}
@@ -63,12 +68,12 @@ class LocalExecutor:
     def describe(self) -> str:
         return f"{self._workers} worker" + "s" * (self._workers > 1)
 
-    def submit(self, job: bytes, chunk: bytes, reply: Reply, seat: int) -> None:
+    def submit(self, job: bytes, chunks: bytes, reply: Reply, seat: int) -> None:
         if seat not in self._queues:
             self._queues[seat] = _Tasks()
             self._threads.append(threading.Thread(target=self._feed, args=(self._queues[seat],), daemon=True))
             self._threads[-1].start()
-        self._queues[seat].put((job, chunk, reply))
+        self._queues[seat].put((job, chunks, reply))
 
     def close(self) -> None:
         with self._lock:
@@ -82,13 +87,14 @@ class LocalExecutor:
             thread.join()
 
     def _feed(self, tasks: _Tasks) -> None:
-        worker = None
+        worker, held = None, None
         while (task := tasks.get()) and not self._closed:
-            job, chunk, reply = task
+            job, chunks, reply = task
             for attempt in range(1, _ATTEMPTS + 1):
                 try:
-                    worker = worker or self._start()
-                    worker.requests.send((job, chunk))
+                    worker, held = (worker, held) if worker else (self._start(), None)
+                    worker.requests.send((None if job is held else job, chunks))
+                    held = job
                     reply(worker.replies.recv_bytes())
                     break
                 except (EOFError, OSError) as error:

@@ -11,9 +11,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
 
+import numpy as np
+
 from csdsim._experiments.base import CurvePlan
 from csdsim._random import Chunk
-from csdsim._results.record import UNFINISHED, Coordinates, Curve, Point, Tally
+from csdsim._results.record import UNFINISHED, Coordinates, Curve, Point, Sums, Tally
 
 _MAX_WAITING = 10_000
 _FORESEEN = 4
@@ -32,7 +34,7 @@ class Goal:
     """Whether it runs only because of this seed's errors at lower SNRs."""
     requested: int = 0
     """Blocks that are counted, waiting or running."""
-    waiting: dict[int, Tally] = field(default_factory=dict)
+    waiting: dict[int, tuple[list[Chunk], Sums]] = field(default_factory=dict)
     """Chunks that finished ahead of their turn, by first block."""
 
     def __post_init__(self) -> None:
@@ -65,29 +67,49 @@ class Goal:
     def finished(self) -> bool:
         return self.stop_reason != UNFINISHED
 
+    @property
+    def likely_end(self) -> int:
+        blocks, errors = self.tally.blocks, self.plan.errors
+        times = max((target / (self.count(name) + 1) for name, target in errors.items()), default=None)
+        return min(
+            self.plan.max_blocks,
+            max(blocks + 1, math.ceil(blocks * times)) if times else self.plan.max_blocks,
+        )
+
     def has_room(self, *, likely: bool) -> bool:
         """Whether another chunk fits below the cap, or with `likely`, below where the point should end."""
-        limit, blocks = self.plan.max_blocks, self.tally.blocks
-        if likely and self.plan.errors:
-            times = max(target / (self.count(name) + 1) for name, target in self.plan.errors.items())
-            limit = min(limit, max(blocks + 1, math.ceil(blocks * times)))
+        limit = self.likely_end if likely else self.plan.max_blocks
         return self.requested < limit and len(self.waiting) < _MAX_WAITING and not self.finished
 
-    def request(self) -> Chunk:
-        number, start = divmod(self.requested, self.plan.chunk_blocks)
-        size = min(self.plan.chunk_blocks - start, self.plan.max_blocks - self.requested)
-        self.requested += size
-        return Chunk(self.seed, number, start, start + size)
+    def request(self, blocks: float) -> list[Chunk]:
+        """At least one chunk, and up to this many blocks if they are likely to be needed."""
+        end, chunks = min(self.requested + blocks, self.likely_end), list[Chunk]()
+        while not chunks or self.requested < end:
+            number, start = divmod(self.requested, self.plan.chunk_blocks)
+            size = min(self.plan.chunk_blocks - start, self.plan.max_blocks - self.requested)
+            self.requested += size
+            chunks.append(Chunk(self.seed, number, start, start + size))
+        return chunks
 
-    def deliver(self, chunk: Chunk, tally: Tally) -> None:
-        self.waiting[chunk.number * self.plan.chunk_blocks + chunk.start] = tally
-        while not self.finished and (next_tally := self.waiting.pop(self.tally.blocks, None)):
-            total, fresh = (
-                self.tally + next_tally,
-                Point(conditional={self.seed} if self.conditional else set()),
-            )
+    def deliver(self, chunks: list[Chunk], sums: Sums) -> None:
+        """`sums` has the chunks on its first axis."""
+        self.waiting[chunks[0].number * self.plan.chunk_blocks + chunks[0].start] = chunks, sums
+        while not self.finished and (due := self.waiting.pop(self.tally.blocks, None)):
+            total, fresh = self._extended(*due), Point(conditional={self.seed} if self.conditional else set())
             self.curve.points.setdefault(self.at, fresh).by_seed[self.seed] = total
         self.mark()
+
+    def _extended(self, chunks: list[Chunk], sums: Sums) -> Tally:
+        """Add one chunk after another, up to the first that reaches the error counts."""
+        first = self.tally + Tally(0, {name: each[0] for name, each in sums.items()})
+        running = {
+            name: np.cumsum(np.concatenate([[total], sums[name][1:]]), axis=0)
+            for name, total in first.sums.items()
+        }
+        reached = [running[name][:, -1] >= target for name, target in self.plan.errors.items()]
+        last = next(iter(np.flatnonzero(np.all(reached, axis=0)) if reached else ()), len(chunks) - 1)
+        blocks = chunks[last].number * self.plan.chunk_blocks + chunks[last].stop
+        return Tally(blocks, {name: np.array(each[last]) for name, each in running.items()})
 
     def mark(self) -> None:
         if point := self.curve.points.get(self.at):
@@ -100,6 +122,7 @@ class Schedule:
     def __init__(self, curves: list[tuple[CurvePlan, Curve]], seed: int) -> None:
         self._lines: deque[deque[Goal]] = deque()
         self._seats: dict[int, Goal] = {}
+        self._speeds: dict[str, float] = {}
         for plan, curve in curves:
             skipped, curve.end_reason = curve.skipped.setdefault(seed, set()), ""
             goals = [
@@ -116,8 +139,11 @@ class Schedule:
     def done(self) -> bool:
         return not self._lines
 
-    def next_chunk(self, seat: int, *, speculate: bool) -> tuple[Goal, Chunk] | None:
-        """A chunk for the worker in this seat: one likely to be needed, or with `speculate` any.
+    def next_task(
+        self, seat: int, seats: int, seconds: float, *, speculate: bool
+    ) -> tuple[Goal, list[Chunk]] | None:
+        """About so many seconds of chunks for the worker in this seat: ones likely to be needed, or with
+        `speculate` any. Tasks are shorter if that leaves one for every seat.
 
         A worker builds a table of designs for each point that it runs. So it keeps to its own
         point, then takes one that nobody has, and shares one only when none is left.
@@ -133,15 +159,17 @@ class Schedule:
         if goal is None:
             return None
         self._seats[seat] = goal
-        return goal, goal.request()
+        share = goal.likely_end / math.ceil(seats / len(self._lines))
+        return goal, goal.request(min(share, seconds * self._speeds.get(goal.plan.label, 0)))
 
-    def deliver(self, goal: Goal, chunk: Chunk, tally: Tally) -> bool:
-        """Count a finished chunk. Return whether it ended its point."""
+    def deliver(self, goal: Goal, chunks: list[Chunk], sums: Sums, seconds: float) -> bool:
+        """Count a finished task. Return whether it ended its point."""
+        self._speeds[goal.plan.label] = sum(chunk.stop - chunk.start for chunk in chunks) / max(seconds, 1e-4)
         if goal.finished:
             return False
         line = next(line for line in self._lines if line[0] is goal)
         before = self._remaining(line)
-        goal.deliver(chunk, tally)
+        goal.deliver(chunks, sums)
         self._advance(line)
         self.remaining_blocks -= before - self._remaining(line)
         if not line:

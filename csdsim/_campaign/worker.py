@@ -1,4 +1,4 @@
-"""The worker's side: run one chunk. As a program, it serves a parent over two pipes."""
+"""The worker's side: run some chunks of one point. As a program, it serves a parent over two pipes."""
 
 import ctypes
 import functools
@@ -12,26 +12,34 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+import numpy as np
+
 from csdsim import _kernels
 from csdsim._errors import CsdsimError
 from csdsim._experiments.base import Job
-from csdsim._random import Chunk
 from csdsim._results.record import Sums
+
+LARGE_JOB_BYTES = 1 << 20
+"""Such a job holds a file of measurements, and is not copied more than it must be."""
 
 
 @dataclass(frozen=True)
 class Outcome:
     sums: Sums
+    """With the chunks on the first axis."""
+    seconds: float
     instruction_set: str
 
 
-def run_task(job: bytes, chunk: bytes) -> bytes:
+def run_task(job: bytes, chunks: bytes) -> bytes:
     """Pickled arguments in, and a pickled Outcome or CsdsimError out."""
     reply: Outcome | CsdsimError
     try:
         tune_process()
-        piece: Chunk = pickle.loads(chunk)
-        reply = Outcome(_job(job, threading.get_ident())(piece), _kernels.instruction_set())
+        measure, started = _job(job, threading.get_ident()), time.perf_counter()
+        each = [measure(chunk) for chunk in pickle.loads(chunks)]
+        sums = {name: np.array([sums[name] for sums in each]) for name in each[0]}
+        reply = Outcome(sums, time.perf_counter() - started, _kernels.instruction_set())
     except CsdsimError as error:
         reply = error
     except MemoryError:
@@ -46,6 +54,8 @@ def run_task(job: bytes, chunk: bytes) -> bytes:
 @functools.lru_cache(maxsize=8)
 def _job(pickled: bytes, thread: int) -> Job:
     """A job keeps its table of designs between chunks. Threads do not share one."""
+    if len(pickled) > LARGE_JOB_BYTES:
+        _job.cache_clear()
     job: Job = pickle.loads(pickled)
     return job
 
@@ -74,8 +84,10 @@ def serve(requests: int, replies: int, parent: int) -> None:
     inbox, outbox = Connection(requests, writable=False), Connection(replies, readable=False)
     try:
         sys.path[:] = inbox.recv()
+        job = b""
         while True:
-            outbox.send_bytes(run_task(*inbox.recv()))
+            new_job, chunks = inbox.recv()
+            outbox.send_bytes(run_task(job := new_job or job, chunks))
     except (EOFError, BrokenPipeError):
         return
 
