@@ -1,4 +1,4 @@
-"""Times csdsim beside IT++ and CommPy, and prints Markdown tables. Name sections to run only those."""
+"""Times csdsim beside other simulators, and prints Markdown tables. Name sections to run only those."""
 
 import platform
 import resource
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import peers
 import workloads as w
+from release import release
 
 from csdsim._campaign.worker import tune_process
 from csdsim._kernels import instruction_set
@@ -51,11 +52,49 @@ def turbo() -> None:
     sides = {
         "IT++ `LOGMAX`": partial(peers.itpp, "turbo", w.TURBO_SNR_DB, 100),
         "CommPy `map_decode`": partial(peers.commpy_turbo, w.TURBO_SNR_DB),
-        "csdsim, exact MAP": w.decoder_alone("log-map"),
-        "csdsim, max-log": w.decoder_alone("max-log"),
+        "csdsim, exact MAP": w.decoder_alone(w.TURBO["code"], w.TURBO_SNR_DB),
+        "csdsim, max-log": w.decoder_alone(w.TURBO["code"] | {"algorithm": "max-log"}, w.TURBO_SNR_DB),
         "csdsim, exact MAP, whole `run` chain": w.whole_link(w.TURBO, "map", w.TURBO_SNR_DB, 4096),
     }
     compare(f"Turbo decoding, K = 1088, {w.TURBO_SNR_DB} dB", sides, "Mb/s", 1088e-6, 1064)
+
+
+def ldpc() -> None:
+    file, snr_db = peers.DRIVER.with_name("wifi.alist"), w.LDPC_SNR_DB
+    peers.build_driver()
+    w.write_wifi_alist(file)
+    sides: dict[str, w.Workload] = {
+        "IT++, flooding": lambda seed: peers.itpp("ldpc", snr_db, 1000, seed, file)
+    }
+    if peers.has_sionna():
+        sides["Sionna, flooding"] = lambda seed: peers.sionna(snr_db, 1000, seed, file)
+    code = {"type": "ldpc", "matrix": str(file), "iterations": 10, "early_stop": False}
+    for name, options in (
+        ("flooding", {"schedule": "flooding"}),
+        ("layered", {}),
+        ("layered min-sum", {"algorithm": "min-sum"}),
+    ):
+        sides[f"csdsim, {name}"] = w.decoder_alone(code | options, snr_db)
+    compare(f"LDPC decoding, Wi-Fi (648, 540), {snr_db} dB", sides, "Mb/s", 540e-6, 540)
+
+
+def channels() -> None:
+    """What a changing channel and an estimated one cost."""
+    link = w.FIG11 | {"modulation": "16qam"}
+    for spec in ({"type": "lmmse-pic"}, {"type": "method-2", "memory": 1}, {"type": "ep", "memory": 1}):
+        sides = {
+            name: w.whole_link(
+                link | {"channel": {"type": "mimo", "rx": 4, "tx": 4, "coherence": uses}}, spec, 11.5, 512
+            )
+            for name, uses in (("block fading", None), ("`coherence: 1`", 1))
+        }
+        compare(f"4x4 16QAM, `{spec['type']}`, 11.5 dB", sides, "Blocks/s", 1, 1064)
+    link = w.FIG10 | {"channel": {"type": "isi", "profile_db": [0] * 6}, "pilots": 16}
+    sides = {
+        f"`{csi}`": w.whole_link(link, {"type": "method-2", "memory": 2, "csi": csi}, snr_db, 1024)
+        for csi, snr_db in (("perfect", 7.6), ("lmmse", 9.4), ("iterative", 8.3))
+    }
+    compare("6 fading taps, Method II, near 10 % BLER", sides, "Blocks/s", 1, 1064)
 
 
 def equaliser() -> None:
@@ -158,7 +197,7 @@ def _processor() -> str:
 if __name__ == "__main__":
     # Workers first: a child starts with its parent's peak memory on its account.
     sections: dict[str, Callable[[], None]] = {
-        f.__name__: f for f in (workers, turbo, equaliser, mimo, methods, scaling)
+        f.__name__: f for f in (workers, release, turbo, ldpc, equaliser, mimo, methods, channels, scaling)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")

@@ -1,6 +1,7 @@
-// Runs three links in IT++ and prints CPU seconds, then block and bit errors for each iteration.
+// Runs four links in IT++ and prints CPU seconds, then block and bit errors for each iteration.
 //
 //   itpp_driver turbo|equalise|mimo SNR_DB BLOCKS SEED
+//   itpp_driver ldpc SNR_DB BLOCKS SEED ALIST
 //
 // The SNR is 1/N0 for complex noise, as in csdsim, so a real sample has variance N0/2.
 #include <itpp/itcomm.h>
@@ -110,13 +111,29 @@ Report mimo(double n0, int blocks) {
     return report;
 }
 
+// The all-zero word through 10 flooding iterations, with no early stop. Only the decoder is timed.
+Report ldpc(double n0, int blocks, const std::string& file) {
+    const LDPC_Parity H(file, "alist");
+    LDPC_Code code(&H);
+    code.set_exit_conditions(10, false, false);
+    Report report(1);
+    for (int block = 0; block < blocks; ++block) {
+        const QLLRvec llrs = code.get_llrcalc().to_qllr(4 / n0 + std::sqrt(8 / n0) * randn(code.get_nvar()));
+        QLLRvec beliefs;
+        report.timed([&] { code.bp_decode(llrs, beliefs); });
+        report.count(0, zeros_b(code.get_ninfo()), beliefs.left(code.get_ninfo()) < 0);
+    }
+    return report;
+}
+
 int main(int argc, char** argv) {
-    if (argc != 5)
-        return std::fputs("usage: itpp_driver turbo|equalise|mimo SNR_DB BLOCKS SEED\n", stderr), 2;
+    if (argc < 5)
+        return std::fputs("usage: itpp_driver turbo|equalise|mimo|ldpc SNR_DB BLOCKS SEED [ALIST]\n", stderr), 2;
     const std::string work = argv[1];
     RNG_reset(std::stoi(argv[4]));
     const auto run = work == "turbo" ? turbo : work == "equalise" ? equalise : mimo;
-    const Report report = run(inv_dB(-std::stod(argv[2])), std::stoi(argv[3]));
+    const double n0 = inv_dB(-std::stod(argv[2]));
+    const Report report = argc > 5 ? ldpc(n0, std::stoi(argv[3]), argv[5]) : run(n0, std::stoi(argv[3]));
     std::printf("%.6f", report.seconds);
     for (int i = 0; i < report.block_errors.size(); ++i)
         std::printf(" %d %d", report.block_errors[i], report.bit_errors[i]);

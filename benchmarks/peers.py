@@ -1,5 +1,6 @@
-"""The other simulators: IT++ through itpp_driver.cpp, and CommPy."""
+"""The other simulators: IT++ and Sionna through their drivers, and CommPy."""
 
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from csdsim._codes.qpp import qpp_permutation
 
 SOURCE = Path(__file__).with_name("itpp_driver.cpp")
 DRIVER = SOURCE.parents[1] / "build" / "itpp_driver"
+SIONNA_PYTHON = os.environ.get("SIONNA_PYTHON", sys.executable)
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,23 @@ def build_driver() -> None:
         sys.exit(f"{built.stderr[-500:]}\nThis needs IT++. On Debian or Ubuntu: apt-get install libitpp-dev")
 
 
-def itpp(work: str, snr_db: float, blocks: int, seed: int) -> Sample:
+def itpp(work: str, snr_db: float, blocks: int, seed: int, *files: Path) -> Sample:
     build_driver()
-    command = [str(DRIVER), work, str(snr_db), str(blocks), str(seed)]
+    return _run([DRIVER, work, snr_db, blocks, seed, *files], blocks)
+
+
+def has_sionna() -> bool:
+    return not subprocess.run(
+        [SIONNA_PYTHON, "-c", "import sionna.phy"], capture_output=True, check=False
+    ).returncode
+
+
+def sionna(snr_db: float, blocks: int, seed: int, file: Path) -> Sample:
+    return _run([SIONNA_PYTHON, SOURCE.with_name("sionna_driver.py"), snr_db, blocks, seed, file], blocks)
+
+
+def _run(words: list[object], blocks: int) -> Sample:
+    command = list(map(str, words))
     seconds, *counts = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     errors = np.array(counts, int)
     return Sample(float(seconds), blocks, errors[0::2], errors[1::2])

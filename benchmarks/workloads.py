@@ -10,7 +10,7 @@ from peers import Sample
 
 from csdsim._arrays import Array
 from csdsim._config.setup import load_setup
-from csdsim._experiments.bler import BlerJob
+from csdsim._experiments.bler.counts import BlerJob
 from csdsim._random import Chunk
 from csdsim._results.record import Tally
 
@@ -18,6 +18,14 @@ PAPER = Path(__file__).parents[1] / "configs" / "paper"
 TURBO_SNR_DB = -4.4
 EQUALISER_SNR_DB = 2.0
 MIMO_SNR_DB = 10.0
+LDPC_SNR_DB = 2.5
+# IEEE 802.11n's (648, 540) code, in blocks of 27.
+WIFI_SHIFTS = [
+    [17, 13, 8, 21, 9, 3, 18, 12, 10, 0, 4, 15, 19, 2, 5, 10, 26, 19, 13, 13, 1, 0, -1, -1],
+    [3, 12, 11, 14, 11, 25, 5, 18, 0, 9, 2, 26, 26, 10, 24, 7, 14, 20, 4, 2, -1, 0, 0, -1],
+    [22, 16, 4, 3, 10, 21, 12, 5, 21, 14, 19, 5, -1, 8, 5, 18, 11, 5, 5, 15, 0, -1, 0, 0],
+    [7, 7, 14, 14, 4, 16, 16, 24, 24, 10, 1, 7, 15, 6, 10, 26, 8, 18, 21, 14, 1, -1, -1, 0],
+]
 
 Config = dict[str, Any]
 Workload = Callable[[int], Sample]
@@ -69,8 +77,24 @@ def whole_link(link: Config, demodulator: Config | str, snr_db: float, blocks: i
     return run
 
 
-def decoder_alone(algorithm: str) -> Workload:
-    job = make_job(TURBO | {"code": TURBO["code"] | {"algorithm": algorithm}}, "map", TURBO_SNR_DB)
+def write_wifi_alist(path: Path) -> None:
+    H = np.block(
+        [[np.roll(np.eye(27), shift, axis=1) * (shift >= 0) for shift in row] for row in WIFI_SHIFTS]
+    )
+    lists = [[np.flatnonzero(line) + 1 for line in lines] for lines in (H.T, H)]
+    weights = [list(map(len, each)) for each in lists]
+    padded = [
+        np.pad(line, (0, max(most) - len(line)))
+        for each, most in zip(lists, weights, strict=True)
+        for line in each
+    ]
+    path.write_text(
+        "".join(" ".join(map(str, line)) + "\n" for line in [H.T.shape, map(max, weights), *weights, *padded])
+    )
+
+
+def decoder_alone(code: Config, snr_db: float) -> Workload:
+    job = make_job(TURBO | {"code": code}, "map", snr_db)
 
     def run(seed: int) -> Sample:
         tx = job.link.transmit(Chunk(seed, 0, 0, 2048), job.n0)

@@ -1,0 +1,49 @@
+"""Takes turns with version 0.1.0, which is installed from this repository's history under build/."""
+
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+COMMIT = "6bd100c"
+ROOT = Path(__file__).parents[1]
+HOME = ROOT / "build" / "release"
+PROBE = Path(__file__).with_name("probe.py")
+ROUNDS = 5
+
+
+def install() -> Path:
+    if not (HOME / "ready").exists():
+        print(f"Installing {COMMIT}, which takes some minutes once.", file=sys.stderr)
+        (HOME / "source").mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=HOME / "source", check=True)
+        subprocess.run([sys.executable, "-m", "venv", HOME / "env"], check=True)
+        subprocess.run([HOME / "env/bin/pip", "install", "-q", "--use-pep517", HOME / "source"], check=True)
+        (HOME / "ready").touch()
+    return HOME / "env/bin/python"
+
+
+def release() -> None:
+    sides = [
+        subprocess.Popen(
+            [python, "-P", PROBE], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+        )
+        for python in (install(), sys.executable)
+    ]
+
+    def ask(side: subprocess.Popen[str], question: str) -> str:
+        assert side.stdin and side.stdout
+        print(question, file=side.stdin)
+        return side.stdout.readline().strip()
+
+    print("\n| Microseconds a block | 0.1.0 | Now | Speed ratio |\n|---|--:|--:|--:|")
+    for name in ask(sides[1], "").split(";"):
+        rounds = [[float(ask(side, name)) for side in sides] for _ in range(ROUNDS)]
+        old, new = map(statistics.median, zip(*rounds, strict=True))
+        print(
+            f"| {name} | {old:,.0f} | {new:,.0f} | {statistics.median(a / b for a, b in rounds):.2f} |",
+            flush=True,
+        )
+    for side in sides:
+        side.communicate()
