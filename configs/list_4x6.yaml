@@ -7,4 +7,4 @@ demodulators:
   - {type: method-2, memory: 3, ordering: best}
   - {type: ep, memory: [1, 3], ordering: best}
 snr_db: auto
-stop: {block_errors: 400, max_blocks: 4096, min_bler: 0.05}
+stop: {block_errors: 400, max_blocks: 4096, min_bler: 0.02}

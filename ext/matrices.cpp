@@ -48,4 +48,43 @@ void multiply(const double* a, const double* b, double* product, Index count, In
             }
 }
 
+// Levinson's recursion. The predictor a has a[0] = 1, and its leading block of A takes it to (error, 0, ...).
+void solve_toeplitz(const double* columns, double* sides, Index count, Index systems, Index size) {
+    Buffer<Complexes> t(size), a(size), mirrored(size), x(systems * size);
+    const auto ahead = [&](const Complexes* v, Index m) {  // row m of A, on v's first m entries
+        Complexes even = {}, odd = {};
+        for (Index j = 0; j + 1 < m; j += 2) even.add(t[m - j], v[j]), odd.add(t[m - j - 1], v[j + 1]);
+        if (m % 2) even.add(t[1], v[m - 1]);
+        return even + odd;
+    };
+    for (Index first = 0; first < count; first += MATRIX_LANES) {
+        for (int lane = 0; lane < MATRIX_LANES; ++lane) {
+            const Index item = smaller(first + lane, count - 1);
+            const double *column = columns + 2 * item * size, *side = sides + 2 * item * systems * size;
+            for (Index i = 0; i < size; ++i) t[i].re[lane] = column[2 * i], t[i].im[lane] = column[2 * i + 1];
+            for (Index i = 0; i < systems * size; ++i) x[i].re[lane] = side[2 * i], x[i].im[lane] = side[2 * i + 1];
+        }
+        Reals error = t[0].re;
+        a[0] = {Reals{} + 1, Reals{}};
+        for (Index m = 0; m < size; ++m) {
+            if (m) {
+                const Complexes reflection = ahead(a, m) * (-1 / error);
+                a[m] = Complexes{};
+                for (Index j = 1; j <= m; ++j) a[j].add(reflection, mirrored[j - 1]);
+                error *= 1 - reflection.norm();
+            }
+            for (Index j = 0; j <= m; ++j) mirrored[j] = a[m - j].conj();
+            for (Complexes* v = x; v < x + systems * size; v += size) {
+                const Complexes step = (v[m] - ahead(v, m)) * (1 / error);
+                v[m] = Complexes{};
+                for (Index j = 0; j <= m; ++j) v[j].add(step, mirrored[j]);
+            }
+        }
+        for (int lane = 0; lane < MATRIX_LANES && first + lane < count; ++lane) {
+            double* side = sides + 2 * (first + lane) * systems * size;
+            for (Index i = 0; i < systems * size; ++i) side[2 * i] = x[i].re[lane], side[2 * i + 1] = x[i].im[lane];
+        }
+    }
+}
+
 }  // namespace csdsim

@@ -14,4 +14,8 @@ void invert_hermitian(const double* matrices, double* inverses, Index count, Ind
 // [count][rows][inner] times [count][inner][columns].
 void multiply(const double* a, const double* b, double* product, Index count, Index rows, Index inner, Index columns);
 
+// Solves A x = b in place, for A[i, j] = column[i - j] Hermitian positive definite.
+// `columns` is [count][size] complex, and `sides` is [count][systems][size] complex.
+void solve_toeplitz(const double* columns, double* sides, Index count, Index systems, Index size);
+
 }  // namespace csdsim

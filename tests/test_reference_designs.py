@@ -5,6 +5,7 @@ import pytest
 from support import REFERENCE, simulate
 
 import csdsim
+from csdsim._design.least_squares import best_response
 
 CASES = json.loads((REFERENCE / "designs.json").read_text())
 
@@ -75,3 +76,19 @@ def test_the_point_of_fig_6(every_instruction_set):
     for label, value in expected.items():
         assert nats[label] == pytest.approx(value, abs=0.13)
         assert nats[label] - nats["c"] == pytest.approx(value - expected["c"], abs=0.03)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("floor", [0.1, 1e-12])
+def test_a_filter_with_a_gap_against_dense_least_squares(every_instruction_set, rng, real, floor):
+    grid, lags = 256, np.r_[-30:0, 3:31]
+    a, b = np.fft.fft(rng.standard_normal((2, 5, 6)) + 1j * (not real) * rng.standard_normal((2, 5, 6)), grid)
+    root = abs(a) * np.sin(np.pi * np.arange(grid) / grid) ** 6 + floor
+    basis = np.exp(-2j * np.pi * np.outer(np.arange(grid), lags) / grid)
+    for T, scale, target in zip(best_response(root**2, root * b, lags, real), root, b, strict=True):
+        tall = np.vstack([scale[:, None] * basis, np.sqrt(1e-13 * scale @ scale) * np.eye(len(lags))])
+        exact = basis @ np.linalg.lstsq(tall, np.pad(-target, (0, len(lags))))[0]
+        found, least = (np.mean(abs(scale * each + target) ** 2) for each in (T, exact))
+        # A condition number of 1e13 leaves the normal equations three digits.
+        assert found == pytest.approx(least, rel=1e-9 if floor == 0.1 else 1e-3)
+        np.testing.assert_allclose(np.fft.ifft(T)[:3], 0, atol=1e-6)

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from csdsim._arrays import Array
+from csdsim._design.least_squares import best_response
 from csdsim._design.operators import Spectra
 from csdsim._design.problem import Tuning
 from csdsim._kernels import kernels
 
 _BATCH_ENTRIES = 1 << 20
-"""Bounds the normal equations held at once."""
+"""Bounds the spectra held at once."""
 
 
 def default_half_length(channel_length: int) -> int:
@@ -68,25 +69,14 @@ class IsiObjective:
         if self.half_length is None:
             # R is free outside the gap, so it is cheaper to solve for the gap's Lagrange multipliers.
             gap = np.arange(-self.ic_gap, self.ic_gap + 1)
-            R = -B / Q * (Z + self._least_squares(B / Q, B / Q * Z, gap))
+            R = -B / Q * (Z + best_response(B / Q, B / Q * Z, gap, self.real))
             return F, B, R, R
         lag = np.arange(-self.half_length, self.half_length + 1)
         if self.forney:
-            T = self._least_squares(Q * energy / B, Z * F, lag[(lag < 0) | (lag > self.memory)])
+            T = best_response(Q * energy / B, Z * F, lag[(lag < 0) | (lag > self.memory)], self.real)
             return F, B, T, F.conj() * T
-        R = self._least_squares(Q / B, Z, lag[abs(lag) > self.ic_gap])
+        R = best_response(Q / B, Z, lag[abs(lag) > self.ic_gap], self.real)
         return F, B, R, R
-
-    def _least_squares(self, weight: Array, pull: Array, lags: Array) -> Array:
-        """The response T with taps at `lags` that minimises mean(weight |T|^2 + 2 Re(pull conj T))."""
-        normal = Spectra(weight).taps(np.subtract.outer(lags, lags))
-        right = Spectra(-pull).taps(lags)
-        if self.real:
-            normal, right = normal.real, right.real
-        diagonal = np.arange(len(lags))
-        normal[:, diagonal, diagonal] = normal[:, diagonal, diagonal] * (1 + 1e-13) + 1e-200
-        taps = np.linalg.solve(normal, right[:, :, None])[:, :, 0]
-        return Spectra.from_taps(taps, lags, weight.shape[1]).values
 
 
 def search_isi(
@@ -111,7 +101,7 @@ def search_isi(
 
     F, R = np.empty(S.shape, complex), np.empty(S.shape, complex)
     converged = np.empty(len(S), bool)
-    size = max(1, _BATCH_ENTRIES // ((2 * (half_length or ic_gap) + 1) ** 2 + 16 * S.shape[1]))
+    size = max(1, _BATCH_ENTRIES // (16 * S.shape[1]))
     for first in range(0, len(S), size):
         items = np.arange(first, min(first + size, len(S)))
         with np.errstate(all="ignore"):  # the line search rejects a trial that overflows

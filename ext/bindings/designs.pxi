@@ -3,6 +3,8 @@ cdef extern from "matrices.hpp" namespace "csdsim" nogil:
     void run_is_positive "csdsim::is_positive"(const double*, uint8_t*, Py_ssize_t, Py_ssize_t) except +
     void run_multiply "csdsim::multiply"(
         const double*, const double*, double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t)
+    void run_levinson "csdsim::solve_toeplitz"(
+        const double*, double*, Py_ssize_t, Py_ssize_t, Py_ssize_t) except +
 
 cdef extern from "matrix_design.hpp" namespace "csdsim" nogil:
     cdef struct DesignJob:
@@ -44,6 +46,12 @@ def multiply(a, b):
         complexes(a, a.shape), complexes(b, (count, inner, columns)), complexes(product, product.shape),
         count, rows, inner, columns)
     return product
+
+
+def solve_toeplitz(columns, sides):
+    """Overwrite (count, systems, size) right-hand sides with their solutions."""
+    count, systems, size = sides.shape
+    run_levinson(complexes(columns, (count, size)), complexes(sides, sides.shape), count, systems, size)
 
 
 def is_positive(matrices):
