@@ -5,6 +5,7 @@ held as their Fourier series on a uniform grid (Section V). Both carry a batch o
 and a batch of one broadcasts.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Self
@@ -33,6 +34,17 @@ def multiply(a: Array, b: Array) -> Array:
         for x in (a, b)
     )
     return np.asarray(kernels().multiply(left, right).reshape(*batch, a.shape[-2], b.shape[-1]))
+
+
+_FEW_LAGS = 7
+"""Up to here, a product with their waves is quicker than an FFT."""
+
+
+@functools.lru_cache(maxsize=16)
+def _waves(at_lags: tuple[int, ...], grid: int) -> tuple[Array, Array]:
+    """(lags, grid) from taps to a spectrum, and (grid, lags) back."""
+    waves = np.exp(-2j * np.pi / grid * (np.outer(at_lags, np.arange(grid)) % grid))
+    return waves, np.ascontiguousarray(waves.conj().T / grid)
 
 
 def lags(size: int) -> Array:
@@ -224,10 +236,18 @@ class Spectra(Algebra):
 
     def taps(self, at_lags: Array) -> Array:
         """(batch, *at_lags.shape): a[d] at the given lags, which may be negative."""
-        return np.asarray(fft.ifft(self.values).take(at_lags, axis=1))
+        distinct, places = np.unique(at_lags, return_inverse=True)
+        if len(distinct) > _FEW_LAGS:
+            return np.asarray(fft.ifft(self.values).take(at_lags, axis=1))
+        waves = _waves(tuple(distinct.tolist()), self.grid)[1]
+        real = np.isrealobj(self.values)
+        taps = (self.values @ waves.view(float)).view(complex) if real else self.values @ waves
+        return np.asarray(taps.take(places.reshape(at_lags.shape), axis=1))
 
     @classmethod
     def from_taps(cls, taps: Array, at_lags: Array, grid: int) -> Self:
+        if len(at_lags) <= _FEW_LAGS:
+            return cls(taps @ _waves(tuple(at_lags.tolist()), grid)[0])
         padded = np.zeros((len(taps), grid), complex)
         padded[:, at_lags] = taps
         return cls(fft.fft(padded, overwrite_x=True))
