@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csdsim._arrays import Array
+from csdsim._arrays import Array, select
 from csdsim._channels.filters import Filters
 from csdsim._channels.observation import Observation
 from csdsim._receiver.settings import Settings
@@ -28,23 +28,27 @@ class Designer:
             return self._design(observation, p)
         exact = -np.log(np.maximum(1 - p[:, 0], 1e-300)) * _LEVELS_PER_NAT
         levels, entry = np.unique(exact.round().clip(0, _LAST_LEVEL).astype(int), return_inverse=True)
-        found = [self._look_up(observation, level, p.shape[1]) for level in levels.tolist()]
+        found = self._look_up(observation, levels.tolist(), p.shape[1])
         if len(found) == 1:
             return found[0]
         filters, failed = zip(*found, strict=True)
         return Filters.join(filters).select(entry), np.concatenate(failed)[entry]
 
-    def _look_up(self, observation: Observation, level: int, streams: int) -> tuple[Filters, Array]:
-        key = observation.n0, level
-        if key not in self._table:
-            if (
-                len(self._table) * 32 * observation.J.values.size * self._settings.channel.structure.rx
-                > _TABLE_BYTES
-            ):
-                del self._table[next(iter(self._table))]
-            alpha = -np.expm1(-level / _LEVELS_PER_NAT)
-            self._table[key] = self._design(observation, np.full((1, streams), alpha))
-        return self._table[key]
+    def _look_up(
+        self, observation: Observation, levels: list[int], streams: int
+    ) -> list[tuple[Filters, Array]]:
+        n0, table = observation.n0, self._table
+        if missing := [level for level in levels if (n0, level) not in table]:
+            alpha = -np.expm1(-np.array(missing) / _LEVELS_PER_NAT)
+            filters, failed = self._design(observation, alpha[:, None].repeat(streams, axis=1))
+            for index, level in enumerate(missing):
+                table[n0, level] = filters.select(np.array([index])), select(failed, np.array([index]))
+        found = [table[n0, level] for level in levels]
+        while (
+            len(table) * 32 * observation.J.values.size * self._settings.channel.structure.rx > _TABLE_BYTES
+        ):
+            del table[next(iter(table))]
+        return found
 
     def _design(self, observation: Observation, p: Array) -> tuple[Filters, Array]:
         design = self._settings.method.design(self._settings.problem(observation.J, p, LINK_TOLERANCE))
