@@ -372,3 +372,10 @@ def test_any_damage_to_octaves_text(content, length):
         assert read(content[:length], variable="row").size
     except InputError as error:
         assert "channel.taps" in str(error)
+
+
+@pytest.mark.parametrize("name", ["time_s", "Time (ps)", "time"])
+def test_times_alone_are_not_taps(name):
+    Path("h.csv").write_text(f"{name},volts\n0,\n1e-11,\n2e-11,\n")
+    with pytest.raises(csdsim.InputError, match="holds times"):
+        load_setup(small(channel={"type": "isi", "taps": "h.csv", "samples_per_symbol": 2}), "run")

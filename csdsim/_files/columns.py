@@ -51,6 +51,8 @@ def interpret(numbers: Array, header: tuple[str, ...]) -> Columns:
     names = [name.lower() for name in header]
     if names[-2:] == ["i", "q"]:
         names[-2:] = ["re", "im"]
+    if len(names) == 1 and re.fullmatch(r"(time|delay)[ _(\[]*([munpµμ]?s|sec)[)\]]?|time", names[0]):
+        raise ValueError(f"its only column, '{header[0]}', holds times. Add the column of values.")
     if len(names) < 2:
         return Columns(numbers, names)
     kept, times, time_name = [], None, ""

@@ -61,7 +61,9 @@ def read_table(text: str, layout: Layout) -> Iterator[Variable]:
                 f"line {number}, {shown(line)}, is ambiguous: a title, or a row with a mistake. "
                 "Mend it, or start it with #."
             )
-    header = _header([(number, names[indent:]) for number, names in headers], numbers)
+    # Columns with no values have been dropped from the right, and their names go too.
+    end = indent + numbers.shape[1] if delimiter != " " and body[0][1].endswith(delimiter) else None
+    header = _header([(number, names[indent:end]) for number, names in headers], numbers)
     yield Variable("", numbers.shape, numbers, header=header)
 
 
