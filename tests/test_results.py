@@ -15,7 +15,7 @@ from csdsim._results.crossing import required_snr
 from csdsim._results.statistics import clopper_pearson
 
 FIXTURES = ROOT / "tests" / "formats"
-RUNNERS = {"run": csdsim.run, "exit": csdsim.run_exit, "gmi": csdsim.run_gmi}
+RUNNERS = {"run": csdsim.run, "exit": csdsim.run_exit, "gmi": csdsim.run_gmi, "rates": csdsim.run_rates}
 
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.h5")), ids=lambda path: path.name)
