@@ -22,7 +22,7 @@ def test_auto_counts_what_a_given_grid_would_whatever_the_workers_and_stops():
     found = csdsim.run(AUTO, workers=2)
     for label in found.labels:
         bler = found.curve(label)["bler"]
-        assert bler[0] > 0.7 and bler[-1] < 0.02 <= bler[:-1].min() and 4 <= len(bler) <= 14
+        assert bler[0] > 0.7 and bler[-1] < 0.02 <= bler[:-1].min() and 4 <= len(bler) <= 17
     grids = [
         spec | {"snr_db": found.curve(label)["snr_db"]}
         for spec, label in zip(AUTO["demodulators"], found.labels, strict=True)

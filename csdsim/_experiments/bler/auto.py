@@ -53,10 +53,16 @@ def rounds(
             except _Unmeasured as needed:
                 scouts.append(_scout(plan, needed.args[0]))
                 continue
-            lattice = (round(origin + start + index * step, 9) for index in range(_MOST_POINTS))
+            # Points near 10 % are cheap, and the curve bends most there.
+            halves = [falling + offset for offset in (-1.5, -0.5, 0.5) if falling > 1]
+            lattice = (
+                round(origin + start + index * step, 9) for index in sorted([*range(_MOST_POINTS), *halves])
+            )
             points = [(snr_db,) for snr_db in lattice if snr_db <= SNR_RANGE[1]]
             walks.append(
-                replace(plan, points=points, ending=partial(_ending, stop, falling), open_ended=True)
+                replace(
+                    plan, points=points, ending=partial(_ending, stop, falling + len(halves)), open_ended=True
+                )
             )
         yield scouts or walks
         if not scouts:
