@@ -10,8 +10,8 @@ ARGS ?=
 export PATH := $(abspath $(BIN)):$(PATH)
 
 FIGURES := fig5 fig6 fig7 fig8 fig9 fig10 fig11 fig12
-.PHONY: run setup test validate lint bench profile compare-itpp figures $(FIGURES)
-.PHONY: beyond beyond_fig10 beyond_fig11 fading readings claims
+.PHONY: run setup test validate lint bench bench-cluster profile compare-itpp figures $(FIGURES)
+.PHONY: beyond beyond_fig10 beyond_fig11 fig10_rates fading readings claims
 # Each simulation already uses every core.
 .NOTPARALLEL:
 
@@ -53,6 +53,9 @@ lint: $(TOOLS)
 bench: $(TOOLS)
 	$(BIN)/python benchmarks/bench.py $(ARGS)
 
+bench-cluster: $(TOOLS)
+	$(BIN)/python benchmarks/cluster.py
+
 profile: $(READY)
 	$(BIN)/python benchmarks/stages.py
 
@@ -86,7 +89,12 @@ fig9: $(READY)
 	$(CSDSIM) show results/fig9.h5 --trajectories --format csv > results/fig9_trajectories.csv
 
 fig10 fig11: $(READY)
-	$(call simulate,run,$@)
+	$(call simulate,run,$@,--no-plot)
+	$(CSDSIM) plot results/$@.h5 --iteration 1,2,3 -o results/$@.png
+
+fig10_rates: $(READY)
+	$(call simulate,rates,$@,--no-plot)
+	$(CSDSIM) show results/$@.h5 --at-rate 1.33
 
 beyond: beyond_fig10 beyond_fig11
 
@@ -94,9 +102,12 @@ beyond_fig10 beyond_fig11: beyond_%: %
 	$(call simulate,run,$@,--no-plot)
 	$(CSDSIM) plot results/$<.h5 results/$@.h5 --iteration 3 -o results/$@.png
 
-fading: $(READY)
-	$(CSDSIM) run configs/fading_16qam.yaml $(ARGS) > /dev/null
-	$(CSDSIM) show results/fading_16qam.h5 --format csv > results/fading_16qam.csv
+# figure-NAME runs configs/NAME.yaml, and exports its data.
+figure-%: $(READY)
+	$(CSDSIM) run configs/$*.yaml $(ARGS)
+	$(CSDSIM) show results/$*.h5 --format csv > results/$*.csv
+
+fading: figure-fading_16qam
 
 readings: $(READY)
 	$(BIN)/python reproduce/readings.py

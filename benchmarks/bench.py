@@ -121,15 +121,17 @@ def mimo() -> None:
 
 def methods() -> None:
     for title, link, options, blocks in (
-        ("Fig. 10", w.FIG10, {"memory": 2, "filter_half_length": 40}, 19_968),
-        ("Fig. 11, memory 3", w.FIG11, {"memory": 3}, 4096),
-        ("Fig. 11, memory 1", w.FIG11, {"memory": 1}, 4096),
+        ("Fig. 10", w.FIG10, {"memory": 2, "filter_half_length": 40}, 8192),
+        ("Fig. 11, memory 3", w.FIG11, {"memory": 3}, 2048),
+        ("Fig. 11, memory 1", w.FIG11, {"memory": 1}, 2048),
     ):
         names = {"Method III": "method-3", "Method II": "method-2", "Method I": "method-1"}
         sides = {
             name: w.whole_link(link, {"type": kind} | options, 10, blocks) for name, kind in names.items()
         }
-        sides["`ep`"] = w.whole_link(link, {"type": "ep", "memory": options["memory"]}, 10, 2048)
+        for form in ("block", "symbol"):
+            spec = {"type": "ep", "memory": options["memory"], "variances": form}
+            sides[f"`ep`, `variances: {form}`"] = w.whole_link(link, spec, 10, 1024)
         compare(f"Whole link, {title}, 10 dB", sides, "Blocks/s", 1, 1064)
 
 
@@ -170,17 +172,12 @@ def _command(config: str, *arguments: str) -> float:
 
 
 def workers() -> None:
-    """Each worker builds its own table of designs for a point, which short points feel more."""
     one_snr = ["snr_db=10", "demodulators.0.snr_db=9", "demodulators.4.snr_db=17"]
+    arguments = [word for change in one_snr for word in ("--set", change)]
+    rounds = [[_command("fig10.yaml", *arguments, "--workers", n) for n in "12"] for _ in range(3)]
+    one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
     print("\n| `csdsim run` on Fig. 10, wall seconds | One worker | Two | Speed ratio |\n|---|--:|--:|--:|")
-    for name, changes in (
-        ("5 points of 20,000 blocks", one_snr),
-        ("79 points of 1,024", ["stop.max_blocks=1024"]),
-    ):
-        arguments = [word for change in changes for word in ("--set", change)]
-        rounds = [[_command("fig10.yaml", *arguments, "--workers", n) for n in "12"] for _ in range(3)]
-        one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
-        print(f"| {name} | {one:.1f} | {two:.1f} | {one / two:.2f} |", flush=True)
+    print(f"| 5 points of 20,000 blocks | {one:.1f} | {two:.1f} | {one / two:.2f} |", flush=True)
     _command("fig11.yaml", "--set", "stop.max_blocks=512")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10

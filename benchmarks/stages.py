@@ -50,4 +50,8 @@ if __name__ == "__main__":
         print(row(f"{figure}, `map`", link, "map", 9))
         for kind in ("method-1", "method-2", "method-3"):
             print(row(f"{figure}, `{kind}`", link, {"type": kind} | options, 10), flush=True)
-        print(row(f"{figure}, `ep`", link, {"type": "ep", "memory": options["memory"]}, 10))
+        print(
+            row(
+                f"{figure}, `ep`", link, {"type": "ep", "memory": options["memory"], "variances": "block"}, 10
+            )
+        )

@@ -1,6 +1,6 @@
 """Prints each claim of the paper's Section VII beside what the CSV files under results/ show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from common import Columns, read, where
@@ -194,23 +194,21 @@ def readings(figure: str) -> str:
     data, others = read(figure), where(read("readings"), figure=figure)
     labels = [label for label in dict.fromkeys(others["demodulator"]) if label != "MAP"]
 
-    def cell(gaps: list[Estimate]) -> str:
-        return f"{gaps[0].value:.2f}, {gaps[1].value:.2f}, {shown(gaps[2])}".replace("nan", "none")
+    def cell(gaps: Iterable[float]) -> str:
+        return ", ".join(f"{gap:.2f}" for gap in gaps).replace("nan", "none")
 
     rows = [
         [
             "as assumed",
             *(
-                cell([needs(data, label, 0.1, n) - needs(data, "MAP", 0.1, n) for n in (1, 2, 3)])
+                cell((needs(data, label, 0.1, n) - needs(data, "MAP", 0.1, n)).value for n in (1, 2, 3))
                 for label in labels
             ),
         ]
     ]
     for reading in dict.fromkeys(others["reading"]):
         found = (where(others, reading=reading, demodulator=label) for label in labels)
-        rows.append(
-            [reading, *(cell(list(map(Estimate, f["gap_db"], f["gap_low"], f["gap_high"]))) for f in found)]
-        )
+        rows.append([reading, *(cell(f["gap_db"]) for f in found)])
     return table(["Reading", *labels], rows)
 
 

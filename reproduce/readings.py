@@ -17,7 +17,7 @@ READINGS = {
     "ordering best": ({}, {"ordering": "best"}),
     "design frozen above 0.5": ({}, {"freeze_above": 0.5}),
 }
-COLUMNS = "demodulator iteration gap_db gap_low gap_high"
+COLUMNS = "demodulator iteration gap_db"
 
 rows = []
 for figure, grid in FIGURES.items():

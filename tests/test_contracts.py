@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import Z_LIMIT, errors_at, simulate, small
 
 import csdsim
@@ -120,3 +121,19 @@ def test_an_experiment_is_saved_tabled_and_drawn(kind):
     ) == resolved_text(setup)
     loaded.plot("r.png")
     assert Path("r.png").stat().st_size > 10_000
+    axes = Figure().subplots()
+    assert loaded.plot(ax=axes) is axes.figure and "map" in axes.get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize("kind", EXPERIMENTS)
+@pytest.mark.parametrize("demodulator", entries(DEMODULATORS))
+def test_every_experiment_runs_or_leaves_out_every_demodulator(kind, demodulator):
+    chosen = experiment(kind)
+    config = small(
+        channel=MILD_CHANNELS[1],
+        demodulators=[demodulator, {"type": "map", "label": "exact", "csi": "perfect"}],
+        snr_db=5,
+    )
+    found = simulate(config | {chosen.key: chosen.example, "pilots": 4 * chosen.needs_link}, kind)
+    assert kind == "gmi" or len({label for _, label, *_ in found} - {"decoder"}) == 2
+    assert all(np.isfinite(value).all() for figures in found.values() for value in figures.values())

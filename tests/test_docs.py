@@ -37,7 +37,7 @@ def test_python_examples(page):
     assert done.returncode == 0 and done.stdout and not done.stderr, done.stderr
 
 
-@pytest.mark.parametrize("kind", ["run", "exit", "gmi"])
+@pytest.mark.parametrize("kind", ["run", "rates", "exit", "gmi"])
 def test_the_example_config(kind):
     (text,) = blocks(ROOT / "docs/config.md", "yaml")
     Path("c.yaml").write_text(text)
@@ -62,3 +62,16 @@ def test_the_claims_are_those_that_the_results_give():
     assert len(tables) == 10
     for table in tables:
         assert table in (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("commands", blocks(ROOT / "docs/tutorials.md", "sh"), ids=["equaliser", "backplane"])
+def test_a_tutorial_ends_in_its_figure(commands):
+    assert len(commands.splitlines()) <= 3
+    smaller = "--set stop.max_blocks=48 --set code.payload_bits=170 --workers 1 --no-plot"
+    smaller += " --set code.coded_bits=200" * ("backplane" in commands)
+    script = re.sub(r"(csdsim run .*)", rf"\1 {smaller}", commands).replace(
+        "csdsim", f"{sys.executable} -m csdsim"
+    )
+    subprocess.run(["sh", "-ec", script], check=True)
+    figure = commands.split()[-1]
+    assert Path(figure).stat().st_size > 10_000 and (ROOT / "results" / figure).exists()

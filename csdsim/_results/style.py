@@ -16,19 +16,18 @@ _BY_TYPE = {
     "ep": ("#E69F00", "*"),
     "ezf": ("#56B4E9", "<"),
     "k-best": ("#882255", "d"),
-    "genie": ("#444444", "+"),
+    "genie": ("#117733", "+"),
     "tmf": ("#8C510A", ">"),
 }
 _OWN_DESIGN = ("#6A3D9A", "P")
 _SPARES = (
-    ("#56B4E9", "p"),
     ("#CC3311", "h"),
+    ("#44AA99", "H"),
     ("#332288", "<"),
     ("#999933", "d"),
     ("#882255", "P"),
-    ("#44AA99", "H"),
+    ("#56B4E9", "p"),
     ("#AA4499", "8"),
-    ("#117733", ">"),
     ("#EE7733", "v"),
     ("#8C510A", "D"),
     ("#EE3377", "^"),
@@ -40,7 +39,7 @@ Style = dict[str, Any]
 
 
 def styles(types: Iterable[str], files: Iterable[int] = (), taken: Iterable[str] = ()) -> list[Style]:
-    """A file's second curve of one type has hollow markers. Any other repeat takes a colour of its own."""
+    """Among other types, a file's pair of one type share a colour. Any other repeat takes its own."""
     wanted = [_BY_TYPE.get(name, _OWN_DESIGN) for name in types]
     taken = set(taken)
     unused = [pair for pair in _SPARES if pair[0] not in taken | {colour for colour, _ in wanted}]
@@ -48,7 +47,8 @@ def styles(types: Iterable[str], files: Iterable[int] = (), taken: Iterable[str]
     seen: dict[tuple[str, str], list[int]] = {}
     for base, file in zip(wanted, chain(files, repeat(0)), strict=False):
         earlier = seen.setdefault(base, [-1] * (base[0] in taken))
-        colour, marker = base if earlier in ([], [file]) else next(spares)
+        is_pair = earlier == [file] and wanted.count(base) == 2 < len(wanted)
+        colour, marker = base if is_pair or not earlier else next(spares)
         face = "white" if earlier else colour
         size = 7.5 if marker == "*" else 4.2 if marker in "sD" else 5
         chosen.append({"color": colour, "marker": marker, "markerfacecolor": face, "markersize": size})

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES = 9
+_MOST_LINES = 6
 _BOUND: Style = {"linestyle": "", "marker": "$\\downarrow$", "markersize": 7}
 AXIS_NAMES = {False: "SNR, $1/N_0$ (dB)", True: "$E_b/N_0$ (dB)"}
 
