@@ -25,7 +25,18 @@ Branches::Branches(const UngerboeckJob& job)
       recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}),
       z_(job.symbols * (complex_ ? 2 : 1)),
       priors_(job.symbols * job.bits, Floats{}),
-      g_(job.memory + 1) {}
+      offsets_(2 * power(1)),
+      points_(power(1)),
+      g_(job.memory + 1),
+      factors_(2 * power(1), Wide::one()),
+      alike_(2 * power(1)) {
+    for (Index at = 0; at < 2 * power(1); ++at) {
+        offsets_[at] = Doubles{} + (job.points[at] - job.points[at % 2]);
+        for (alike_[at] = at % 2; job.points[alike_[at]] != job.points[at];) alike_[at] += 2;
+    }
+    for (int x = 0; x < power(1); ++x)
+        points_[x] = {Real::all(re(x)), Real::all(im(x))}, reach_ = larger(reach_, __builtin_hypot(re(x), im(x)));
+}
 
 void Branches::fill_tables() {
     choose_scale();
@@ -46,17 +57,24 @@ int Branches::symbol_at(Index row, Index b, Index d) const {
     return (b >> (job_.bits * digit)) & (power(1) - 1);
 }
 
+// Branches that differ only in their newest symbol are this far apart.
+Index Branches::newest_stride(Index row) const { return job_.memory && row >= job_.memory ? power(1) : 1; }
+
+// Numbers the branches whose newest symbol is 0.
+Index Branches::first_branch(Index row, Index history) const {
+    const Index below = history & (newest_stride(row) - 1);
+    return ((history - below) << job_.bits) + below;
+}
+
 // Exponents in a step differ by at most 2 (memory + 1) times the largest branch metric. Above
 // about 70 dB that would overflow, and the metric is scaled down to fit.
 void Branches::choose_scale() {
-    double reach = 0;
-    for (int x = 0; x < power(1); ++x) reach = larger(reach, __builtin_hypot(re(x), im(x)));
     const Index z_size = job_.symbols * job_.parts, g_size = 2 * job_.rows * (job_.memory + 1);
     const auto z = lanes(job_.z, z_size), band = lanes(job_.band, g_size);
     for (int lane = 0; lane < LANES; ++lane) {
         const double metric =
-            3 * reach *
-            (largest(z.row[lane], z_size) + reach * (job_.memory + 1) * largest(band.row[lane], g_size));
+            3 * reach_ *
+            (largest(z.row[lane], z_size) + reach_ * (job_.memory + 1) * largest(band.row[lane], g_size));
         scale_[lane] = smaller(1.0, 0x1p30 / (LOG2_E * (job_.memory + 2) * (metric + 1)));
     }
 }
@@ -66,19 +84,25 @@ void Branches::fill_table(Index row) {
     const Index width = job_.memory + 1;
     const auto band = lanes(job_.band, 2 * job_.rows * width);
     for (Index d = 0; d <= depth(row); ++d)
-        g_[d] = {scale_ * band.load<Doubles>(2 * (row * width + d)),
-                 scale_ * band.load<Doubles>(2 * (row * width + d) + 1)};
-    for (Index b = 0; b < power(depth(row) + 1); ++b) {
-        const int x = symbol_at(row, b, 0);
-        Doubles metric = g_[0].re * -(re(x) * re(x) + im(x) * im(x));
-        for (Index d = 1; d <= depth(row); ++d) {
-            const int past = symbol_at(row, b, d);
-            metric -= g_[d].re * (2 * (re(x) * re(past) + im(x) * im(past)));
-            if (complex_) metric -= g_[d].im * (2 * (im(x) * re(past) - re(x) * im(past)));
+        g_[d] = Complex{Real::of(band.load<Doubles>(2 * (row * width + d))),
+                        Real::of(band.load<Doubles>(2 * (row * width + d) + 1))} * Real::of(scale_);
+    const Index M = power(1), stride = newest_stride(row), *alike = alike_;
+    const Real diagonal = g_[0].re;
+    Wide* __restrict factors = factors_;
+    for (Index history = 0; history < power(depth(row)); ++history) {
+        const Index first = first_branch(row, history);
+        Complex pull = {};  // the sum of G[k, k - d] x[k - d]
+        for (Index d = 1; d <= depth(row); ++d) pull = pull + g_[d] * points_[symbol_at(row, first, d)];
+        // The weight is a factor for Re x times one for Im x, which a QAM's points share.
+        for (Index at = 0; at < 2 * M; at += complex_ ? 1 : 2) {
+            if (alike[at] < at) continue;
+            const double level = job_.points[at];
+            factors[at] = Wide::exp(((diagonal * level + (at % 2 ? pull.im : pull.re) * 2.) * -level).doubles());
         }
-        coupling_[table_start_[row] + b] = Wide::exp(metric);
-        if (job_.moments) mass_[table_start_[row] + b] = Doubles{};
+        Wide* __restrict weights = coupling_ + table_start_[row] + first;
+        for (Index x = 0; x < M; ++x) weights[x * stride] = factors[alike[2 * x]] * factors[alike[2 * x + 1]];
     }
+    if (job_.moments) std::memset(mass_ + table_start_[row], 0, power(depth(row) + 1) * sizeof(Real));
 }
 
 void Branches::load() {
@@ -96,24 +120,34 @@ void Branches::load() {
 }
 
 void Branches::flush_tallies() {
-    for (Index b = 0; b < table_start_[job_.rows]; ++b) mass_[b] += widen(recent_mass_[b]), recent_mass_[b] = Floats{};
+    const Index count = table_start_[job_.rows];
+    Real* __restrict mass = mass_;
+    Floats* __restrict recent = recent_mass_;
+    for (Index b = 0; b < count; ++b) mass[b] = mass[b] + Real::of(widen(recent[b])), recent[b] = Floats{};
     tallied_ = 0;
 }
 
 void Branches::store_moments() const {
     const Index width = job_.memory + 1;
     const auto moments = lanes(job_.moments, 2 * job_.rows * width);
-    for (Index row = 0; row < job_.rows; ++row)
-        for (Index d = 0; d <= depth(row); ++d) {
-            Entry sum = {};
-            for (Index b = 0; b < power(depth(row) + 1); ++b) {
-                const int x = symbol_at(row, b, 0), past = symbol_at(row, b, d);
-                sum.re += mass_[table_start_[row] + b] * (re(x) * re(past) + im(x) * im(past));
-                sum.im += mass_[table_start_[row] + b] * (im(x) * re(past) - re(x) * im(past));
-            }
-            moments.store(2 * (row * width + d), sum.re);
-            moments.store(2 * (row * width + d) + 1, sum.im);
+    Complex* sums = g_;
+    for (Index row = 0; row < job_.rows; ++row) {
+        for (Index d = 0; d <= depth(row); ++d) sums[d] = Complex{};
+        for (Index history = 0; history < power(depth(row)); ++history) {
+            const Index first = first_branch(row, history), stride = newest_stride(row);
+            const Real* mass = mass_ + table_start_[row] + first;
+            Complex mean = {};
+            Real energy = {};
+            for (Index x = 0; x < power(1); ++x, mass += stride)
+                mean = mean + points_[x] * *mass, energy = energy + points_[x].norm() * *mass;
+            sums[0].re = sums[0].re + energy;
+            for (Index d = 1; d <= depth(row); ++d) sums[d] = sums[d] + mean * points_[symbol_at(row, first, d)].conj();
         }
+        for (Index d = 0; d <= depth(row); ++d) {
+            moments.store(2 * (row * width + d), sums[d].re.doubles());
+            moments.store(2 * (row * width + d) + 1, sums[d].im.doubles());
+        }
+    }
 }
 
 }  // namespace csdsim

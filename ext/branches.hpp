@@ -2,6 +2,7 @@
 // of each branch's weight that comes from G. None of it is templated, so it is compiled once.
 #pragma once
 
+#include "numbers.hpp"
 #include "trellis.hpp"
 #include "ungerboeck.hpp"
 
@@ -9,10 +10,6 @@ namespace csdsim {
 
 class Branches {
 protected:
-    struct Entry {
-        Doubles re, im;
-    };
-
     explicit Branches(const UngerboeckJob& job);
 
     // Each takes the blocks from first_, and load() the rail rail_.
@@ -39,13 +36,15 @@ protected:
     const bool complex_;
     Buffer<Index> table_start_;
     Buffer<Wide> coupling_;
-    Buffer<Doubles> mass_;  // each branch's posterior, summed over the block
+    Buffer<Real> mass_;  // each branch's posterior, summed over the block
     // Its last few terms, which are too few for float32 to lose digits.
     static constexpr Index FLUSH_EVERY = 32;
     Buffer<Floats> recent_mass_;
     Index tallied_ = 0;
     Buffer<Doubles> z_;
     Buffer<Floats> priors_;
+    // Re and Im of each point less the first, in every lane: filling Doubles from one number is slow.
+    Buffer<Doubles> offsets_;
     Index first_ = 0;
     int rail_ = 0;
     LaneRows<float> extrinsic_ = lanes(job_.extrinsic, 0);
@@ -54,10 +53,15 @@ protected:
 private:
     Index lay_out_tables();
     int symbol_at(Index row, Index b, Index d) const;
+    Index newest_stride(Index row) const;
+    Index first_branch(Index row, Index history) const;
     void choose_scale();
     void fill_table(Index row);
 
-    Buffer<Entry> g_;
+    Buffer<Complex> points_, g_;
+    Buffer<Wide> factors_;
+    Buffer<Index> alike_;  // for each coordinate of each point, the first that has its value
+    double reach_ = 0;     // of the largest point
     Doubles scale_;
 };
 

@@ -26,9 +26,9 @@ protected:
                 for (Index x = 0, s = group * M; x < M; ++x, ++s) visit(s * M + j, group + j * groups, s, x);
     }
 
-    // 2 Re(conj(x) z) for symbol n.
+    // 2 Re(conj(x) z) for symbol n, less that of label 0.
     ALWAYS_INLINE Doubles correlation(Index n, int x) const {
-        return complex_ ? z_[2 * n] * re(x) + z_[2 * n + 1] * im(x) : z_[n] * re(x);
+        return complex_ ? z_[2 * n] * offsets_[2 * x] + z_[2 * n + 1] * offsets_[2 * x + 1] : z_[n] * offsets_[2 * x];
     }
 };
 

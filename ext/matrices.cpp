@@ -34,7 +34,8 @@ void invert_hermitian(const double* matrices, double* inverses, Index count, Ind
     }
 }
 
-void multiply(const double* a, const double* b, double* product, Index count, Index rows, Index inner, Index columns) {
+static ALWAYS_INLINE void multiply_each(const double* a, const double* b, double* __restrict product, Index count,
+                                        Index rows, Index inner, Index columns) {
     typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
     const Pair *left = reinterpret_cast<const Pair*>(a), *right = reinterpret_cast<const Pair*>(b);
     Pair* out = reinterpret_cast<Pair*>(product);
@@ -46,6 +47,13 @@ void multiply(const double* a, const double* b, double* product, Index count, In
                     by_re += left[k][0] * right[k * columns + j], by_im += left[k][1] * right[k * columns + j];
                 *out++ = Pair{by_re[0] - by_im[1], by_re[1] + by_im[0]};
             }
+}
+
+// Fixed sizes unroll the loops.
+void multiply(const double* a, const double* b, double* product, Index count, Index rows, Index inner, Index columns) {
+    if (inner == 4 && columns == 4) return multiply_each(a, b, product, count, rows, 4, 4);
+    if (inner == 2 && columns == 2) return multiply_each(a, b, product, count, rows, 2, 2);
+    multiply_each(a, b, product, count, rows, inner, columns);
 }
 
 // Levinson's recursion. The predictor a has a[0] = 1, and its leading block of A takes it to (error, 0, ...).

@@ -7,13 +7,7 @@ namespace {
 
 constexpr double NEVER = -1e300;
 
-// The compiler would compare a vector that is two registers wide one lane at a time.
-ALWAYS_INLINE void raise(Doubles& best, const Doubles& other) {
-    Reals a[2], b[2];
-    std::memcpy(a, &best, sizeof a), std::memcpy(b, &other, sizeof b);
-    a[0] = larger(a[0], b[0]), a[1] = larger(a[1], b[1]);
-    std::memcpy(&best, a, sizeof a);
-}
+ALWAYS_INLINE void raise(Doubles& best, const Doubles& other) { best = Real::of(best).at_least(Real::of(other)).doubles(); }
 
 ALWAYS_INLINE Floats narrow(const Doubles& x) { return __builtin_convertvector(x, Floats); }
 
@@ -118,7 +112,8 @@ private:
             total += chance[b] = exp(clip(narrow(path - top), -60, 0));
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
-        for (Index b = 0; b < states(k) * power(1); ++b) mass_[table(k) + b] += widen(chance[b] / total);
+        Real* mass = mass_ + table(k);
+        for (Index b = 0; b < states(k) * power(1); ++b) mass[b] = mass[b] + Real::of(widen(chance[b] / total));
         means_.store(2 * n, mean_re / total);
         if (complex_) means_.store(2 * n + 1, mean_im / total);
     }

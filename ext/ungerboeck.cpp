@@ -41,8 +41,8 @@ private:
         prior[0] = Floats{}, weight[0] = Wide::one();
         for (int x = 1; x < M; ++x) {
             prior[x] = prior[x & (x - 1)] + priors_[(n + 1) * bits - 1 - __builtin_ctz(x)];
-            Doubles metric = z[0] * (re(x) - re(0)) - widen(prior[x]);
-            if (COMPLEX) metric += z[1] * (im(x) - im(0));
+            Doubles metric = z[0] * offsets_[2 * x] - widen(prior[x]);
+            if (COMPLEX) metric += z[1] * offsets_[2 * x + 1];
             weight[x] = Wide::exp(metric);
         }
     }
