@@ -13,9 +13,14 @@ from csdsim._campaign.worker import tune_process
 from csdsim._config.setup import load_setup
 
 if csdsim.__version__ == "0.1.0":
+    from csdsim._experiments.plan import plan_curves
+
     from csdsim._link import Chunk
 else:
+    from csdsim._experiments.base import Setup
     from csdsim._random import Chunk
+
+    plan_curves = Setup.plan
 
 TURBO = {"type": "turbo", "payload_bits": 1064}
 AWGN = {"channel": {"type": "awgn"}, "modulation": "bpsk", "code": TURBO | {"early_stop": False}}
@@ -45,7 +50,7 @@ def decoder(K: int) -> float:
 
 def link(config: dict[str, Any], demodulator: dict[str, Any], snr_db: float, chunks: int = 8) -> float:
     """After one chunk, so that most of a table of designs is there."""
-    (plan,) = load_setup(config | {"demodulators": [demodulator], "snr_db": snr_db}, "run").plan()
+    (plan,) = plan_curves(load_setup(config | {"demodulators": [demodulator], "snr_db": snr_db}, "run"))
     job = plan.job(snr_db)
     job(Chunk(1, chunks, 0, 256 if chunks > 1 else 8))
     return _timed(lambda: [job(Chunk(1, number, 0, 256)) for number in range(chunks)]) / (256 * chunks)
