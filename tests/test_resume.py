@@ -29,6 +29,8 @@ from support import (
 import csdsim
 from csdsim import InputError
 from csdsim._campaign.executor import LocalExecutor
+from csdsim._config.setup import load_setup
+from csdsim._random import Chunk
 
 RUNNERS = {"run": csdsim.run, "exit": csdsim.run_exit, "gmi": csdsim.run_gmi}
 FADING = {"type": "mimo", "rx": 2, "tx": 3}
@@ -276,3 +278,18 @@ def test_long_tasks_give_the_counts_of_single_chunks(stop, monkeypatch):
     single = csdsim.run(config, workers=1)
     monkeypatch.setattr("csdsim._campaign.executor.LocalExecutor.task_seconds", 100)
     assert_same(csdsim.run(config, workers=2), single)
+
+
+@pytest.mark.parametrize("name", ["method-1", "method-2", "method-3"])
+def test_a_table_of_designs_does_not_depend_on_what_filled_it(name):
+    config = small(
+        demodulators=[{"type": name, "memory": 1}], channel={"type": "isi", "taps": [1, "0.7i", 0.4]}
+    )
+    designs = []
+    for qualities in ([0.5], [0, 0.2, 0.5, 0.9]):
+        setup = load_setup(config, "run")
+        demodulator = setup.entries[0].demodulator
+        observation = demodulator.start(setup.link.transmit(Chunk(1, 0, 0, 1), 0.2).received).observation
+        filters, _ = demodulator.designer(observation, np.array(qualities)[:, None])
+        designs.append([each[qualities.index(0.5)] for each in (filters.V, filters.R, filters.G)])
+    np.testing.assert_equal(*designs)

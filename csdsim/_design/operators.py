@@ -240,14 +240,14 @@ class Spectra(Algebra):
         if len(distinct) > _FEW_LAGS:
             return np.asarray(fft.ifft(self.values).take(at_lags, axis=1))
         waves = _waves(tuple(distinct.tolist()), self.grid)[1]
-        real = np.isrealobj(self.values)
-        taps = (self.values @ waves.view(float)).view(complex) if real else self.values @ waves
-        return np.asarray(taps.take(places.reshape(at_lags.shape), axis=1))
+        rows = self.values[:, None]  # one product each, so that no item's rounding depends on its batch
+        taps = (rows @ waves.view(float)).view(complex) if np.isrealobj(rows) else rows @ waves
+        return np.asarray(taps[:, 0].take(places.reshape(at_lags.shape), axis=1))
 
     @classmethod
     def from_taps(cls, taps: Array, at_lags: Array, grid: int) -> Self:
         if len(at_lags) <= _FEW_LAGS:
-            return cls(taps @ _waves(tuple(at_lags.tolist()), grid)[0])
+            return cls((taps[:, None] @ _waves(tuple(at_lags.tolist()), grid)[0])[:, 0])
         padded = np.zeros((len(taps), grid), complex)
         padded[:, at_lags] = taps
         return cls(fft.fft(padded, overwrite_x=True))
