@@ -43,12 +43,13 @@ test: $(TOOLS)
 validate: $(TOOLS)
 	$(BIN)/pytest -m validate -v -s
 
+# The editable install's loader would hide the source folder from import-linter.
 lint: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint ext/bindings/*.p*
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	MESONPY_EDITABLE_SKIP="$$(printf %s: "$$PWD"/build/cp*)" $(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(TOOLS)
 	$(BIN)/python benchmarks/bench.py $(ARGS)
