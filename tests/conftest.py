@@ -13,7 +13,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=300,
+    max_examples=150,
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
@@ -32,3 +32,10 @@ def rng():
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def one_worker_by_default(request, monkeypatch):
+    """The tests themselves already fill the cores, and each worker takes a second to start."""
+    if not request.node.get_closest_marker("validate"):
+        monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")

@@ -3,8 +3,10 @@
 import copy
 import csv
 import json
+import multiprocessing
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -122,8 +124,33 @@ def command(*arguments):
     return [sys.executable, "-m", "csdsim", *map(str, arguments)]
 
 
+def _forked(arguments):
+    """The command in a copy of this process, which saves a second of imports."""
+    from csdsim._cli import main
+
+    def child():
+        sys.argv = ["csdsim", *map(str, arguments)]
+        sys.stdout, sys.stderr = streams
+        try:
+            main()
+        finally:
+            sys.stdout.flush()
+            sys.stderr.flush()
+
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        streams, process = (out, err), multiprocessing.get_context("fork").Process(target=child)
+        process.start()
+        process.join(200)
+        for stream in streams:
+            stream.seek(0)
+        return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), err.read())
+
+
 def cli(*arguments, status=0, **options):
-    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
+    if arguments[0] in ("show", "plot", "merge", "check") and not options:
+        done = _forked(arguments)
+    else:
+        done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done

@@ -93,7 +93,7 @@ def test_extending_computes_only_what_is_new_and_matches_one_run(monkeypatch):
     submitted, submit = [], LocalExecutor.submit
 
     def counting(self, job, chunk, *rest):
-        submitted.append((pickle.loads(job), pickle.loads(chunk)))
+        submitted.append((pickle.loads(job), pickle.loads(chunk)[0]))
         submit(self, job, chunk, *rest)
 
     monkeypatch.setattr(LocalExecutor, "submit", counting)

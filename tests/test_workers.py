@@ -118,10 +118,8 @@ HEAVY = {
 }
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [{}, *(pytest.param(case, id=name, marks=pytest.mark.validate) for name, case in HEAVY.items())],
-)
+@pytest.mark.validate
+@pytest.mark.parametrize("changes", [{}, *HEAVY.values()], ids=["long block", *HEAVY])
 def test_a_workers_peak_is_near_its_estimate_and_within_the_limit(changes):
     if not Path("/proc/self/status").exists():
         pytest.skip("needs /proc")
