@@ -91,15 +91,9 @@ def test_a_tunnel_is_open_though_the_code_alone_falls_short():
         assert tunnel["tunnel"].tolist() == ["open"] and tunnel["reaches"] < 0.99
 
 
-@pytest.mark.parametrize(
-    ("taps", "demodulator"),
-    [
-        ("proakis-b", "map"),
-        pytest.param("proakis-b", "lmmse-pic", marks=pytest.mark.validate),
-        pytest.param("proakis-c", "map", marks=pytest.mark.validate),
-        pytest.param("proakis-c", "lmmse-pic", marks=pytest.mark.validate),
-    ],
-)
+@pytest.mark.validate
+@pytest.mark.parametrize("taps", ["proakis-b", "proakis-c"])
+@pytest.mark.parametrize("demodulator", ["map", "lmmse-pic"])
 def test_the_threshold_is_where_the_ber_meets_the_curve_without_isi(taps, demodulator):
     link = OPEN_TUNNEL | {
         "channel": {"type": "isi", "taps": taps},

@@ -48,6 +48,7 @@ def test_nr_transport_vectors():
                 assert told.min() > -1e-4 and np.median(told) > 1
 
 
+@pytest.mark.validate
 def test_every_lifting_size():
     cases = vectors("nr_transport.json")["every_lifting_size"]["values"]
     for case in cases:

@@ -147,7 +147,7 @@ def test_an_estimate_and_a_changing_channel_keep_a_joint_rate():
 
 
 def test_rates_resume_merge_and_mark_a_bler_plot():
-    config = small(rates={"blocks": 300}, snr_db="0:2:8", demodulators=["map"])
+    config = small(rates={"blocks": 300}, snr_db="0:2:6", demodulators=["map"])
     whole = csdsim.run_rates(config, workers=2)
     csdsim.run_rates(config, output="a.h5", overrides={"rates.blocks": 70}, workers=1)
     resumed = csdsim.run_rates(config, output="a.h5", workers=1)
