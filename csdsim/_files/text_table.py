@@ -20,7 +20,7 @@ _COMMENT = 0
 _NOT_A_TITLE = re.compile(
     r"[\W_]*(?:[0-9]|[A-Za-z]?[.,][0-9]|(?:nan|inf|n/?a|null|none|[ij]$)\b)", re.IGNORECASE
 )
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#{4,}(?=[,;\t]))")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]+[!?])|(?<!#)#{5,}+(?=[,;\t])")
 _LOOKALIKES = {0x2212: "-", 0xA0: " ", 0x200B: ""} | {
     wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)
 }
