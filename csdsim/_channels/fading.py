@@ -7,6 +7,7 @@ import numpy as np
 from csdsim._arrays import Array
 from csdsim._channels.coefficients import checked, written
 from csdsim._channels.laws import Rayleigh
+from csdsim._design.operators import lags
 from csdsim._files.source import inline
 from csdsim._keys import values
 from csdsim._keys.section import Section, blame, number
@@ -48,7 +49,7 @@ def _correlations(given: Any, rx: int, tx: int) -> tuple[list[Array], Any]:
         if not {rx, tx} <= {1, 2, 4} and level != "low":
             raise ValueError("the standard defines its levels for 1, 2 or 4 antennas. Give {rx: r, tx: t}.")
         return [
-            r ** (_distances(n) / max(n - 1, 1)) ** 2 for r, n in zip(_LEVELS[level], (rx, tx), strict=True)
+            r ** (abs(lags(n)) / max(n - 1, 1)) ** 2 for r, n in zip(_LEVELS[level], (rx, tx), strict=True)
         ], level
     for key in given.keys() - {"rx", "tx"}:
         raise ValueError(f"unknown key {values.shown(key)}. Use rx and tx.")
@@ -58,7 +59,7 @@ def _correlations(given: Any, rx: int, tx: int) -> tuple[list[Array], Any]:
         matrix = checked(inline(given.get(key) or "0"))
         if matrix.size == 1 and np.isrealobj(matrix):
             resolved[key] = r = values.number(str(matrix.item()), -1, 1)
-            matrix = r ** _distances(n)
+            matrix = r ** abs(lags(n))
         else:
             resolved[key] = written(matrix)
         if (
@@ -71,10 +72,6 @@ def _correlations(given: Any, rx: int, tx: int) -> tuple[list[Array], Any]:
             )
         matrices.append(matrix)
     return matrices, resolved
-
-
-def _distances(n: int) -> Array:
-    return np.asarray(abs(np.subtract.outer(np.arange(n), np.arange(n))))
 
 
 def _root(correlation: Array) -> Array:

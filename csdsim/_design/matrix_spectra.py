@@ -6,38 +6,24 @@ import numpy as np
 from scipy import fft
 
 from csdsim._arrays import Array
-from csdsim._design.operators import Algebra, Matrices, invert_hermitian, multiply
+from csdsim._design.operators import Matrices, MatrixValued, lags
 
 
-class MatrixSpectra(Algebra):
+class MatrixSpectra(MatrixValued):
     """values is (batch, grid, K, K), the Fourier series of the blocks a[m].
 
     A[t K + i, (t - m) K + j] = a[m][i, j].
     Bands are counted in symbols, so entry [i, j] of block m lies on diagonal m K + i - j.
     """
 
-    def __matmul__(self, other: Self) -> Self:
-        return type(self)(multiply(self.values, other.values))
-
-    @property
-    def H(self) -> Self:
-        return type(self)(self.values.conj().mT)
-
-    def inv(self) -> Self:
-        return type(self)(invert_hermitian(self.values))
-
     def band(self, width: int) -> Self:
         K, m = self.streams, np.rint(fft.fftfreq(self.grid) * self.grid)
-        lag = m[:, None, None] * K + np.subtract.outer(np.arange(K), np.arange(K))
+        lag = m[:, None, None] * K + lags(K)
         return type(self)(fft.fft(fft.ifft(self.values, axis=1) * (abs(lag) <= width), axis=1))
 
     @property
     def grid(self) -> int:
         return int(self.values.shape[1])
-
-    @property
-    def streams(self) -> int:
-        return int(self.values.shape[-1])
 
     def diagonal(self, entries: Array) -> Self:
         blocks = (entries[:, :, None] * np.eye(self.streams, dtype=complex))[:, None]

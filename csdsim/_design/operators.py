@@ -153,7 +153,9 @@ class Algebra(Operator):
         return type(self)(select(self.values, items))
 
 
-class Matrices(Algebra):
+class MatrixValued(Algebra):
+    """Its values end in two axes of K x K matrices, whatever comes before them."""
+
     def __matmul__(self, other: Self) -> Self:
         return type(self)(multiply(self.values, other.values))
 
@@ -164,12 +166,14 @@ class Matrices(Algebra):
     def inv(self) -> Self:
         return type(self)(invert_hermitian(self.values))
 
-    def band(self, width: int) -> Self:
-        return type(self)(self.values * (abs(lags(self.streams)) <= width))
-
     @property
     def streams(self) -> int:
         return int(self.values.shape[-1])
+
+
+class Matrices(MatrixValued):
+    def band(self, width: int) -> Self:
+        return type(self)(self.values * (abs(lags(self.streams)) <= width))
 
     def diagonal(self, entries: Array) -> Self:
         return type(self)(entries[:, :, None] * np.eye(self.streams, dtype=complex))
