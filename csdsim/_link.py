@@ -94,6 +94,10 @@ class Link:
         )
 
     @property
+    def payload_bits_per_data_use(self) -> float:
+        return self.bits_per_use * self.code.payload_bits / self.code.coded_bits
+
+    @property
     def payload_bits_per_use(self) -> float:
         """Pilots are counted, but neither padding nor an ISI block's tail."""
         pilot_bits = self.bits_per_use * self.pilots * self.channel.draws(self.symbols)

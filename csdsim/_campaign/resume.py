@@ -20,7 +20,7 @@ def open_record(setup: Setup[Any], path: Path | None, overwrite: bool) -> Record
     record.speaks_ebn0 = all(entry.in_ebn0 for entry in setup.entries)
     if setup.link is not None:
         record.payload_bits, record.coded_bits = setup.link.code.payload_bits, setup.link.code.coded_bits
-        record.bits_per_use = setup.link.bits_per_use * record.payload_bits / record.coded_bits
+        record.bits_per_use = setup.link.payload_bits_per_data_use
         record.snr_minus_ebn0_db = 10 * math.log10(setup.link.payload_bits_per_use)
     if path is None or overwrite or not path.exists():
         record.versions.add(csdsim.__version__)

@@ -50,7 +50,7 @@ class RatesJob(ReceiverJob):
         if (nats := reception.surprise(tx.sent)) is not None:
             rates["joint"] = link.bits_per_use - nats / math.log(2) / uses
         rates["capacity"] = np.broadcast_to(self._capacity(tx.received.H), len(tx.sent))
-        needed = link.bits_per_use * link.code.payload_bits / link.code.coded_bits
+        needed = link.payload_bits_per_data_use
         sums: Sums = {}
         for name, bits in rates.items():
             sums |= {f"{name}_sum": bits.sum(axis=0), f"{name}_squares": (bits**2).sum(axis=0)}
