@@ -11,6 +11,7 @@ families = [
   'convolutional',
   'gaussian',
   'k_best',
+  'lanes',
   'ldpc',
   'local_ep',
   'matrices',

@@ -2,6 +2,7 @@
 // of each branch's weight that comes from G. None of it is templated, so it is compiled once.
 #pragma once
 
+#include "lanes.hpp"
 #include "numbers.hpp"
 #include "trellis.hpp"
 #include "ungerboeck.hpp"

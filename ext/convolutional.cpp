@@ -1,6 +1,7 @@
 // Exact BCJR decoding of a terminated convolutional code of rate 1/n.
 #include "convolutional.hpp"
 
+#include "lanes.hpp"
 #include "trellis.hpp"
 
 namespace csdsim {
@@ -21,7 +22,7 @@ void decode_convolutional_at_rate(const ConvolutionalJob& job) {
         const LaneRows<const float> input(job.llrs, size, first, job.blocks);
         const LaneRows<float> extrinsic(job.extrinsic, size, first, job.blocks);
         const LaneRows<uint8_t> decisions(job.decisions, job.steps, first, job.blocks);
-        for (Index i = 0; i < size; ++i) llrs[i] = clip(input.load<Floats>(i), -LLR_CLIP, LLR_CLIP);
+        input.read<Floats>(size, [&](Index i, Floats llr) { llrs[i] = clip(llr, -LLR_CLIP, LLR_CLIP); });
         for (Index s = 0; s < states; ++s) trellis.alpha[s] = s ? unreachable : Wide::one();
         trellis.sweep(
             [&](Index k, Floats* kept) {

@@ -1,6 +1,7 @@
 #include "local_ep.hpp"
 
 #include "banded.hpp"
+#include "lanes.hpp"
 #include "trellis.hpp"
 #include "varying.hpp"
 

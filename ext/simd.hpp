@@ -42,6 +42,11 @@ ALWAYS_INLINE T smaller(T a, T b) {
 
 ALWAYS_INLINE Floats splat(float x) { return x - Floats{}; }
 
+// Positive floats order as their bits do, and comparing those leaves the multipliers free.
+ALWAYS_INLINE Floats clip_positive(Floats x, float low, float high) {
+    return Floats(smaller(larger(Ints(x), Ints(splat(low))), Ints(splat(high))));
+}
+
 ALWAYS_INLINE Floats clip(Floats x, float low, float high) {
     return smaller(larger(x, splat(low)), splat(high));
 }
@@ -93,28 +98,6 @@ public:
 private:
     static constexpr std::align_val_t ALIGNMENT{128};
     T* data_;
-};
-
-// The rows of a C-ordered array that share a vector. Spare lanes repeat the last row, so they
-// compute and store the same values as it does.
-template <class T>
-struct LaneRows {
-    T* row[LANES];
-
-    LaneRows(T* array, Index row_size, Index first, Index rows) {
-        for (int lane = 0; lane < LANES; ++lane)
-            row[lane] = array + smaller(first + lane, rows - 1) * row_size;
-    }
-    template <class Vector>
-    ALWAYS_INLINE Vector load(Index column) const {
-        Vector v;
-        UNROLL_BY(16) for (int lane = 0; lane < LANES; ++lane) v[lane] = row[lane][column];
-        return v;
-    }
-    template <class Vector>
-    ALWAYS_INLINE void store(Index column, const Vector& v) const {
-        UNROLL_BY(16) for (int lane = 0; lane < LANES; ++lane) row[lane][column] = v[lane];
-    }
 };
 
 // Denormals cost x86 a hundred cycles each. The caller's flags come back on the way out.
