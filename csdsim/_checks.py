@@ -45,7 +45,8 @@ def as_llrs(values: ArrayLike, width: int, name: str) -> Llrs:
     _require_width(array, width, name)
     if np.iscomplexobj(array):
         raise InputError(f"{name} must be real.")
-    return np.ascontiguousarray(array.astype(float).clip(-1e4, 1e4), np.float32)
+    llrs = np.empty(array.shape, np.float32)
+    return np.clip(array, np.float32(-1e4), np.float32(1e4), out=llrs)
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
