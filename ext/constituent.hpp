@@ -13,29 +13,27 @@ constexpr float TURBO_CLIP = 18;
 
 // Exact MAP on likelihood ratios, with no logarithms in the loop.
 //
-// A branch weight lies in 2^(+-78), since it has three clipped factors. Messages are scaled so that
-// the largest is about 2^33, and floored at 2^-47. The largest sum formed is then under 2^123, and
-// the smallest 2^-125, so all fit in float32.
+// A step's weights are scaled so that the largest is about 1. A message then grows at most 2.3 times,
+// and shrinks at most 2^27 times, so it is enough to bring it back to 2^30 at every fourth step. The
+// largest sum formed is 2^124. Nothing that matters underflows unless the best path defies 100 nats
+// of its inputs within eight steps, and then the output is neutral.
 struct SumProduct {
     static ALWAYS_INLINE Floats from_llr(Floats llr) { return exp(-llr); }
     static ALWAYS_INLINE Floats to_llr(Floats weight) { return -log(weight); }
     static ALWAYS_INLINE Floats neutral() { return splat(1); }
-    static ALWAYS_INLINE Floats certain() { return splat(0x1p33f); }
-    static ALWAYS_INLINE Floats impossible() { return splat(0x1p-47f); }
+    static ALWAYS_INLINE Floats certain() { return splat(0x1p30f); }
+    static ALWAYS_INLINE Floats impossible() { return splat(0x1p-126f); }
     static ALWAYS_INLINE Floats times(Floats a, Floats b) { return a * b; }
     static ALWAYS_INLINE Floats plus(Floats a, Floats b) { return a + b; }
     static ALWAYS_INLINE Floats scaled(Floats weight, float scale) { return exp(scale * log(weight)); }
     static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
-        const Ints low = Ints(splat(1.522998e-8f)), high = Ints(splat(65659969.f));  // e^(-+TURBO_CLIP)
-        return Floats(smaller(larger(Ints(one / zero), low), high));
+        return clip_positive(one / zero, 1.522998e-8f, 65659969.f);  // e^(-+TURBO_CLIP)
     }
-    static ALWAYS_INLINE void normalise(Floats* message) {
-        // Positive floats order as their bits do, and negating the bits gives a reciprocal to 13 %.
-        const auto top = [&](int s) { return larger(Ints(message[s]), Ints(message[s + 1])); };
-        const Ints largest = larger(larger(top(0), top(2)), larger(top(4), top(6)));
-        const Floats scale = Floats(((2u * 127 + 33) << 23) - Words(largest));
-        UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message[s] = message[s] * scale + impossible();
-    }
+
+    // A positive float's bits are nearly its logarithm, so scaling is left to the integer units.
+    // It is by whole powers of two, which round nothing.
+    static ALWAYS_INLINE Ints level(Floats weight) { return Ints(weight); }
+    static ALWAYS_INLINE Floats raised(Floats weight, Ints by) { return Floats(Ints(weight) + (by & -(1 << 23))); }
 };
 
 struct MaxLog {
@@ -50,10 +48,8 @@ struct MaxLog {
     static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
         return clip(one - zero, -TURBO_CLIP, TURBO_CLIP);
     }
-    static ALWAYS_INLINE void normalise(Floats* message) {
-        const Floats offset = message[0];
-        UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message[s] -= offset;
-    }
+    static ALWAYS_INLINE Floats level(Floats weight) { return weight; }
+    static ALWAYS_INLINE Floats raised(Floats weight, Floats by) { return weight + by; }
 };
 
 // A branch is the 4-bit register: the new feedback bit, then the state from newest to oldest.
@@ -65,89 +61,115 @@ struct Branch {
     constexpr bool parity() const { return (bits >> 3 ^ bits >> 2 ^ bits) & 1; }  // 1 + D + D^3
 };
 
-// Each recursion waits on its own normalisation, so the two run at once from the two ends. Each
-// stores its messages until they meet, and from there on gives outputs.
+// What the decoder holds of one constituent. The bit of step k is number order[k] in the first three.
+struct ConstituentView {
+    const Floats *channel, *priors;
+    Floats* extrinsic;
+    const int32_t* order;
+    const Floats* parity;      // by step
+    Floats* parity_extrinsic;  // likewise
+};
+
 template <class Ring>
 class Constituent {
     struct Message {
         Floats of[RSC_STATES];
     };
+    struct Step {
+        Message alpha;
+        Floats input;
+    };
 
 public:
-    explicit Constituent(Index steps) : steps_(steps), stored_(steps), inputs_(steps) {}
+    // It holds the messages of `window` steps at once, and recomputes the others, to the same bits.
+    Constituent(Index steps, Index window)
+        : steps_(steps), window_(smaller(window, steps)), stored_(window_), saved_(steps / window_ + 1) {}
 
-    // input(k) is the soft input bit of step k, and emit(k, input, extrinsic) takes its result.
-    // With PARITY, the parity bits' extrinsic values go to parity_out. The step count is odd.
-    template <bool PARITY, class Input, class Emit>
-    ALWAYS_INLINE void run(Input input, const Floats* parity, Emit emit, Floats* parity_out) {
-        Message* __restrict stored = stored_;
-        Floats* __restrict inputs = inputs_;
-        const auto output = [&](Index k, const Message& alpha, const Message& beta)
-            __attribute__((always_inline)) {
-            const Floats u = inputs[k], p = parity[k];
-            Floats paths[2][2];  // alpha * beta by input and parity bit, without this step's weights
-            UNROLL_BY(16) for (int bits = 0; bits < 2 * RSC_STATES; ++bits) {
-                const Branch b{bits};
-                const Floats path = Ring::times(alpha.of[b.start()], beta.of[b.end()]);
-                Floats& sum = paths[b.input()][b.parity()];
-                sum = bits < 4 ? path : Ring::plus(sum, path);  // the first four have four different labels
-            }
-            emit(k, u,
-                 Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
-                             Ring::plus(paths[0][0], Ring::times(paths[0][1], p))));
-            if (PARITY)
-                parity_out[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
-                                            Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
-        };
-
-        Message alpha = state_zero(), beta = state_zero();
-        const Index middle = steps_ / 2;
-        for (Index i = 0, j = steps_ - 1; i < middle; ++i, --j) {
-            store(stored[i], alpha);
-            step<true>(alpha, inputs[i] = input(i), parity[i]);
-            store(stored[j], beta);
-            step<false>(beta, inputs[j] = input(j), parity[j]);
-        }
-        inputs[middle] = input(middle);
-        output(middle, alpha, beta);
-        for (Index i = middle, j = middle; j > 0; ++i, --j) {
-            step<true>(alpha, inputs[i], parity[i]);
-            output(i + 1, alpha, stored[i + 1]);
-            step<false>(beta, inputs[j], parity[j]);
-            output(j - 1, stored[j - 1], beta);
-        }
+    // Only with PARITY does it give the parity bits' extrinsic values.
+    template <bool PARITY>
+    void run(const ConstituentView& view) {
+        const Index last = (steps_ - 1) / window_;
+        Message beta = saved_[0] = state_zero();
+        for (Index part = 0; part < last; ++part) saved_[part + 1] = forward(view, part);
+        for (Index part = last; part >= 0; --part) forward(view, part), beta = backward<PARITY>(view, part, beta);
     }
 
 private:
+    NEVER_INLINE Message forward(const ConstituentView view, Index part) {
+        Step* __restrict step = stored_;
+        Message alpha = copied(saved_[part]);
+        for (Index k = part * window_, stop = smaller(k + window_, steps_); k < stop; ++k, ++step) {
+            const Floats u = Ring::times(view.channel[view.order[k]], view.priors[view.order[k]]);
+            UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) step->alpha.of[s] = alpha.of[s];
+            step->input = u;
+            advance<true>(alpha, k, u, view.parity[k]);
+        }
+        return copied(alpha);
+    }
+
+    template <bool PARITY>
+    NEVER_INLINE Message backward(const ConstituentView view, Index part, const Message& later) const {
+        const Index first = part * window_, count = smaller(window_, steps_ - first);
+        const Step* __restrict step = stored_ + count;
+        Message beta = copied(later);
+        for (Index k = first + count - 1; k >= first; --k) {
+            --step;
+            const Floats u = step->input, p = view.parity[k];
+            Floats paths[2][2];  // alpha * beta by input and parity bit, without this step's weights
+            UNROLL_BY(16) for (int bits = 0; bits < 2 * RSC_STATES; ++bits) {
+                const Branch b{bits};
+                const Floats path = Ring::times(step->alpha.of[b.start()], beta.of[b.end()]);
+                Floats& sum = paths[b.input()][b.parity()];
+                // The first four have four different labels. No sum starts at 0, lest a ratio be 0 / 0.
+                sum = Ring::plus(bits < 4 ? Ring::impossible() : sum, path);
+            }
+            view.extrinsic[view.order[k]] = Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
+                                                        Ring::plus(paths[0][0], Ring::times(paths[0][1], p)));
+            if (PARITY)
+                view.parity_extrinsic[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
+                                                       Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
+            advance<false>(beta, k, u, p);
+        }
+        return copied(beta);
+    }
+
     static ALWAYS_INLINE Message state_zero() {
         Message message;
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message.of[s] = s ? Ring::impossible() : Ring::certain();
         return message;
     }
 
-    static ALWAYS_INLINE void store(Message& to, const Message& from) {
+    // State by state, which lets the compiler keep a message in registers.
+    static ALWAYS_INLINE Message copied(const Message& from) {
+        Message to;
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) to.of[s] = from.of[s];
+        return to;
     }
 
     template <bool FORWARD>
-    static ALWAYS_INLINE void step(Message& message, Floats u, Floats p) {
-        const Floats both = Ring::times(u, p);
+    static ALWAYS_INLINE void advance(Message& message, Index k, Floats u, Floats p) {
+        const Floats* m = message.of;
+        const auto top = [](Floats a, Floats b) { return larger(Ring::level(a), Ring::level(b)); };
+        const Floats unit = Ring::neutral();
+        auto by = (Ring::level(unit) - top(unit, u)) + (Ring::level(unit) - top(unit, p));
+        if (k % 4 == 0)
+            by += Ring::level(Ring::certain()) -
+                  larger(larger(top(m[0], m[1]), top(m[2], m[3])), larger(top(m[4], m[5]), top(m[6], m[7])));
+        const Floats weight[2][2] = {{Ring::raised(unit, by), Ring::raised(p, by)},
+                                     {Ring::raised(u, by), Ring::times(Ring::raised(u, by), p)}};
         const auto along = [&](Branch b) __attribute__((always_inline)) {
-            const Floats from = message.of[FORWARD ? b.start() : b.end()];
-            if (b.input()) return Ring::times(from, b.parity() ? both : u);
-            return b.parity() ? Ring::times(from, p) : from;
+            return Ring::times(m[FORWARD ? b.start() : b.end()], weight[b.input()][b.parity()]);
         };
         Message next;
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s)
             next.of[s] = FORWARD ? Ring::plus(along({2 * s}), along({2 * s + 1}))
                                  : Ring::plus(along({s}), along({s + RSC_STATES}));
-        Ring::normalise(next.of);
-        store(message, next);
+        message = copied(next);
     }
 
-    const Index steps_;
-    Buffer<Message> stored_;
-    Buffer<Floats> inputs_;
+    const Index steps_, window_;
+    Buffer<Step> stored_;
+    Buffer<Message> saved_;  // at the start of each window
 };
 
 }  // namespace csdsim

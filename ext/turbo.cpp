@@ -3,10 +3,11 @@
 #include "turbo.hpp"
 
 #include "constituent.hpp"
+#include "lanes.hpp"
 
 namespace csdsim {
 
-template <class Ring, bool SCALED>
+template <class Ring>
 class Turbo {
     static constexpr int TAIL = 3;
     static constexpr Index IDLE = -1;
@@ -17,143 +18,152 @@ public:
           K_(job.size),
           inputs_(K_ + 2 * TAIL),
           steps_(K_ + TAIL),
-          mother_(inputs_ + 2 * steps_),
-          vectors_((mother_ + LANES - 1) / LANES),
-          constituent_(steps_),
-          order_(steps_),
-          syndrome_(steps_, 0),
-          channel_(mother_, Ring::neutral()),
+          distinct_(smaller(job.transmitted, 3 * K_ + 4 * TAIL - 2 * job.filler)),
+          vectors_((distinct_ + LANES - 1) / LANES),
+          constituent_(steps_, job.window),
+          order_(2 * steps_),
+          channel_(inputs_ + 2 * steps_, Ring::neutral()),
           first_(inputs_, Ring::neutral()),
           second_(inputs_, Ring::neutral()),
-          parity_(2 * steps_),
-          ones_(steps_),
-          sums_(vectors_),
-          row_(vectors_) {
-        for (Index k = 0; k < steps_; ++k) order_[k] = k < K_ ? job.qpp[k] : k + TAIL;
-        for (Index k = 0; k < K_; ++k) syndrome_[k] = job.syndrome[order_[k]];
+          scaled_(job.extrinsic_scale == 1 ? 0 : inputs_),
+          parity_(job.extrinsic ? 2 * steps_ : 0),
+          decisions_(K_ / 4),
+          rows_(LANES * vectors_, Floats{}) {
+        for (Index k = 0; k < steps_; ++k) order_[k] = k, order_[steps_ + k] = k < K_ ? job.qpp[k] : k + TAIL;
+        for (Index k = 0; k < job.filler; ++k) channel_[k] = channel_[inputs_ + k] = Ring::from_llr(splat(TURBO_CLIP));
     }
 
     void run() {
-        for (int lane = 0; lane < LANES; ++lane) load(lane);
-        while (busy_ > 0) {
+        for (load(~Ints{}); busy_ > 0;) {
             // Without early stops all lanes finish together.
             const bool may_finish = job_.early_stop || done_[0] + 1 == job_.iterations;
-            const Ints syndrome = job_.extrinsic && may_finish ? iterate<true>() : iterate<false>();
-            for (int lane = 0; lane < LANES; ++lane) {
-                if (block_[lane] == IDLE) continue;
-                const bool passed = syndrome[lane] == 0;
-                if (++done_[lane] < job_.iterations && !(job_.early_stop && passed)) continue;
-                store(lane, passed);
-                --busy_;
-                load(lane);
-            }
+            for (int half = 0; half < 2; ++half) iterate(half, job_.extrinsic && may_finish);
+            done_ += 1;
+            if (!may_finish) continue;
+            const Ints passed = decide() == 0;
+            Ints ended = done_ == job_.iterations;
+            if (job_.early_stop) ended |= passed;
+            const int were_busy = busy_;
+            for (int lane = 0; lane < LANES; ++lane) busy_ += ended[lane] &= -(block_[lane] != IDLE);
+            if (busy_ < were_busy) store(ended, passed), load(ended);
         }
     }
 
 private:
-    ALWAYS_INLINE Floats as_prior(Floats extrinsic) const {
-        return SCALED ? Ring::scaled(extrinsic, job_.extrinsic_scale) : extrinsic;
+    // The tail bits are not exchanged, so each stays neutral in the other constituent's array.
+    void iterate(int half, bool with_parity) {
+        priors_ = half ? first_ : second_;
+        if (job_.extrinsic_scale != 1) {
+            for (Index k = 0; k < inputs_; ++k)
+                scaled_[k] = k < K_ ? Ring::scaled(priors_[k], job_.extrinsic_scale) : priors_[k];
+            priors_ = scaled_;
+        }
+        const Index start = half * steps_;
+        const ConstituentView view = {channel_,       priors_,  half ? second_ : first_,
+                                      order_ + start, channel_ + inputs_ + start, with_parity ? parity_ + start : nullptr};
+        with_parity ? constituent_.template run<true>(view) : constituent_.template run<false>(view);
     }
 
-    template <bool PARITY>
-    __attribute__((noinline)) Ints iterate() {
-        const Floats* channel = channel_;
-        Floats *first = first_, *second = second_;
-        Ints* ones = ones_;
-        const int32_t *order = order_, *syndromes = syndrome_;
+    // Returns the CRC's syndrome. A lane's decisions are kept as bytes, four to a word.
+    Ints decide() {
+        const Floats *channel = channel_, *priors = priors_, *second = second_;
         Ints syndrome = {};
-        constituent_.template run<PARITY>(
-            [&](Index k) { return Ring::times(channel[k], as_prior(second[k])); }, channel + inputs_,
-            [&](Index k, Floats, Floats extrinsic) { first[k] = extrinsic; }, parity_);
-        constituent_.template run<PARITY>(
-            [&](Index k) { return Ring::times(channel[order[k]], as_prior(first[order[k]])); },
-            channel + inputs_ + steps_,
-            [&](Index k, Floats input, Floats extrinsic) {
-                second[order[k]] = extrinsic;
-                ones[k] = Ring::times(input, extrinsic) > Ring::neutral();
-                syndrome ^= ones[k] & syndromes[k];
-            },
-            parity_ + steps_);
+        for (Index k = 0; k < K_; k += 4) {
+            Ints bytes = {};
+            UNROLL for (int i = 0; i < 4; ++i) {
+                const Ints one = Ring::times(Ring::times(channel[k + i], priors[k + i]), second[k + i]) > Ring::neutral();
+                syndrome ^= one & job_.syndrome[k + i], bytes |= one & 1 << 8 * i;
+            }
+            decisions_[k / 4] = bytes;
+        }
         return syndrome;
     }
 
-    // Undoes rate matching: repeated bits add, and punctured bits stay 0.
-    void add_up(Index block) {
-        std::memset(&sums_[0], 0, vectors_ * sizeof(Floats));
-        float* sums = reinterpret_cast<float*>(&sums_[0]);
+    LaneRows<float> rows() const { return {reinterpret_cast<float*>(&rows_[0]), LANES * vectors_}; }
+
+    // Repeated bits add.
+    void add_up(Index block, float* __restrict sums) const {
         const float* llrs = job_.llrs + block * job_.transmitted;
-        for (Index i = 0; i < job_.transmitted; ++i) sums[job_.source[i]] += llrs[i];
+        std::memcpy(sums, llrs, distinct_ * sizeof(float));
+        for (Index first = distinct_; first < job_.transmitted; first += distinct_)
+            for (Index i = 0; i < smaller(distinct_, job_.transmitted - first); ++i) sums[i] += llrs[first + i];
     }
 
-    void load(int lane) {
-        block_[lane] = next_ < job_.blocks ? next_++ : IDLE;
-        done_[lane] = 0;
-        if (block_[lane] == IDLE) return;
-        ++busy_;
-        add_up(block_[lane]);
-        float* sums = reinterpret_cast<float*>(&sums_[0]);
-        for (Index k = 0; k < job_.filler; ++k) sums[k] = sums[inputs_ + k] = TURBO_CLIP;
-        for (Index v = 0; v < vectors_; ++v)
-            row_[v] = Ring::from_llr(clip(sums_[v], -TURBO_CLIP, TURBO_CLIP));
-        const float* row = reinterpret_cast<const float*>(&row_[0]);
+    // Punctured bits stay neutral.
+    NEVER_INLINE void load(const Ints fresh) {
+        const int were_busy = busy_;
+        for (int lane = 0; lane < LANES; ++lane) {
+            if (!fresh[lane] || (block_[lane] = next_ < job_.blocks ? next_++ : IDLE) == IDLE) continue;
+            ++busy_;
+            add_up(block_[lane], rows().row[lane]);
+            Floats* row = rows_ + lane * vectors_;
+            for (Index v = 0; v < vectors_; ++v) row[v] = Ring::from_llr(clip(row[v], -TURBO_CLIP, TURBO_CLIP));
+        }
+        done_ &= ~fresh;
+        if (busy_ == were_busy) return;
         Floats *channel = channel_, *second = second_;
-        for (Index i = 0, size = mother_; i < size; ++i) channel[i][lane] = row[i];
-        for (Index k = 0, size = K_; k < size; ++k) second[k][lane] = Ring::neutral()[0];
-        for (Index k = 0; job_.messages && k < K_; ++k)
-            second[k][lane] = Ring::from_llr(splat(job_.messages[block_[lane] * K_ + k]))[0];
+        const int32_t* source = job_.source;
+        Ints taken = fresh;
+        for (int lane = 0; lane < LANES; ++lane) taken[lane] &= -(block_[lane] != IDLE);
+        rows().template read<Floats>(distinct_, [&](Index i, Floats weight) {
+            channel[source[i]] = taken ? weight : channel[source[i]];
+        });
+        for (Index k = 0; k < K_; ++k) second[k] = taken ? Ring::neutral() : second[k];
+        for (int lane = 0; job_.messages && lane < LANES; ++lane)
+            for (Index k = 0; taken[lane] && k < K_; ++k)
+                second[k][lane] = Ring::from_llr(splat(job_.messages[block_[lane] * K_ + k]))[0];
     }
 
-    void store(int lane, bool passed) {
-        const Index block = block_[lane];
-        job_.crc_passed[block] = passed, job_.iterations_run[block] = done_[lane];
-        for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second_[k])[lane];
-        uint8_t* __restrict decisions = job_.decisions + block * K_;
-        for (Index k = 0; k < K_; ++k) decisions[order_[k]] = ones_[k][lane] & 1;
-        if (job_.extrinsic) store_extrinsic(lane, block);
+    NEVER_INLINE void store(const Ints ended, const Ints passed) {
+        const Floats *priors = priors_, *second = second_, *parity = parity_;
+        if (job_.extrinsic)
+            rows().write(distinct_, [&, source = job_.source, inputs = inputs_](Index i) {
+                return source[i] < inputs ? Ring::times(priors[source[i]], second[source[i]]) : parity[source[i] - inputs];
+            });
+        for (int lane = 0; lane < LANES; ++lane) {
+            if (!ended[lane]) continue;
+            const Index block = block_[lane];
+            job_.crc_passed[block] = passed[lane] & 1, job_.iterations_run[block] = done_[lane];
+            for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second[k])[lane];
+            uint8_t* __restrict decisions = job_.decisions + block * K_;
+            for (Index k = 0; k < K_; k += 4) {
+                const int32_t bytes = decisions_[k / 4][lane];
+                std::memcpy(decisions + k, &bytes, 4);
+            }
+            if (job_.extrinsic) store_extrinsic(lane, block);
+        }
     }
 
     // A transmitted bit's extrinsic LLR is its a posteriori LLR less its own input, so it holds
     // the inputs of its repetitions.
     void store_extrinsic(int lane, Index block) {
-        float* row = reinterpret_cast<float*>(&row_[0]);
-        for (Index i = 0; i < inputs_; ++i)
-            row[i] = Ring::times(i < K_ ? as_prior(first_[i]) : first_[i], second_[i])[lane];
-        for (Index i = 0; i < 2 * steps_; ++i) row[inputs_ + i] = parity_[i][lane];
-        for (Index v = 0; v < vectors_; ++v) row_[v] = Ring::to_llr(row_[v]);
-        float* __restrict extrinsic = job_.extrinsic + block * job_.transmitted;
-        for (Index i = 0; i < job_.transmitted; ++i) extrinsic[i] = row[job_.source[i]];
-        if (job_.transmitted <= mother_ - 2 * job_.filler) return;
-        add_up(block);
-        const float *sums = reinterpret_cast<const float*>(&sums_[0]),
-                    *llrs = job_.llrs + block * job_.transmitted;
-        for (Index i = 0; i < job_.transmitted; ++i) extrinsic[i] += sums[job_.source[i]] - llrs[i];
+        for (Index v = lane * vectors_; v < (lane + 1) * vectors_; ++v) rows_[v] = Ring::to_llr(rows_[v]);
+        const float *row = rows().row[lane], *llrs = job_.llrs + block * job_.transmitted;
+        float* extrinsic = job_.extrinsic + block * job_.transmitted;
+        if (job_.transmitted == distinct_) return void(std::memcpy(extrinsic, row, distinct_ * sizeof(float)));
+        add_up(block, extrinsic);
+        for (Index i = job_.transmitted - 1; i >= 0; --i) extrinsic[i] = row[i % distinct_] + (extrinsic[i % distinct_] - llrs[i]);
     }
 
     const TurboJob job_;
-    const Index K_, inputs_, steps_, mother_, vectors_;
+    const Index K_, inputs_, steps_, distinct_, vectors_;
     Constituent<Ring> constituent_;
-    Buffer<int32_t> order_, syndrome_;  // in the order of the second encoder
-    Buffer<Floats> channel_, first_, second_, parity_;
-    Buffer<Ints> ones_;
-    Buffer<Floats> sums_, row_;  // one block, packed along the lanes
+    Buffer<int32_t> order_;
+    Buffer<Floats> channel_, first_, second_, scaled_, parity_;
+    const Floats* priors_;  // of the constituent that ran last
+    Buffer<Ints> decisions_;
+    Buffer<Floats> rows_;  // each lane's block, as a row
     Index block_[LANES], next_ = 0;
-    int done_[LANES], busy_ = 0;
+    Ints done_ = {};
+    int busy_ = 0;
 };
-
-template <class Ring>
-void run_turbo(const TurboJob& job) {
-    if (job.extrinsic_scale == 1)
-        Turbo<Ring, false>(job).run();
-    else
-        Turbo<Ring, true>(job).run();
-}
 
 void decode_turbo(const TurboJob& job) {
     FlushDenormals flush;
     if (job.max_log)
-        run_turbo<MaxLog>(job);
+        Turbo<MaxLog>(job).run();
     else
-        run_turbo<SumProduct>(job);
+        Turbo<SumProduct>(job).run();
 }
 
 void encode_turbo(const uint8_t* bits, const int32_t* qpp, Index blocks, Index K, uint8_t* mother) {

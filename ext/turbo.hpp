@@ -10,11 +10,12 @@ namespace csdsim {
 struct TurboJob {
     Index blocks, size, transmitted;  // size is K
     Index filler;                     // leading bits that are known to be 0
+    Index window;                     // see Constituent
     int iterations;
     bool max_log, early_stop;
     float extrinsic_scale;
     const int32_t* qpp;       // [K]
-    const int32_t* source;    // [transmitted] each bit's place in the mother codeword
+    const int32_t* source;    // [transmitted] each bit's place in the mother codeword. Repeats come in turn
     const int32_t* syndrome;  // [K] what a 1 in each place adds to the CRC's syndrome
     const float* llrs;        // [blocks][transmitted]
     float* extrinsic;         // the shape of llrs, or null

@@ -61,7 +61,7 @@ def rsc_step(state, bit):
     return feedback << 2 | state >> 1, feedback ^ d1 ^ d3
 
 
-def rsc_posteriors(inputs, parity, combine):
+def rsc_posteriors(inputs, parity, combine, clip):
     """A posteriori LLRs of a terminated LTE constituent's input and parity bits."""
     start, bit = np.divmod(np.arange(16), 2)
     end, out = rsc_step(start, bit)
@@ -73,22 +73,27 @@ def rsc_posteriors(inputs, parity, combine):
         beta[-k - 2] = combine.reduce((beta[-k - 1, end] + gamma[-k - 1]).reshape(8, 2), axis=1)
     paths = alpha[:-1, start] + gamma + beta[1:, end]
     return [
-        combine.reduce(paths[:, b == 0], axis=1) - combine.reduce(paths[:, b == 1], axis=1)
-        for b in (bit, out)
+        own
+        + np.clip(
+            combine.reduce(paths[:, b == 0], axis=1) - combine.reduce(paths[:, b == 1], axis=1) - own,
+            -clip,
+            clip,
+        )
+        for b, own in ((bit, inputs), (out, parity))
     ]
 
 
-def turbo_extrinsic(llrs, order, iterations, combine=np.logaddexp, scale=1.0):
+def turbo_extrinsic(llrs, order, iterations, combine=np.logaddexp, scale=1.0, clip=np.inf):
     """Extrinsic LLRs of the mother code, whose three streams take turns."""
     K = len(order)
     (systematic, first, second), tail = llrs[: 3 * K].reshape(K, 3).T, llrs[3 * K :].reshape(2, 3, 2)
     prior = np.zeros(K)
     for _ in range(iterations):
         x1, z1 = rsc_posteriors(
-            np.r_[systematic + prior, tail[0, :, 0]], np.r_[first, tail[0, :, 1]], combine
+            np.r_[systematic + prior, tail[0, :, 0]], np.r_[first, tail[0, :, 1]], combine, clip
         )
         handed = (systematic + scale * (x1[:K] - systematic - prior))[order]
-        x2, z2 = rsc_posteriors(np.r_[handed, tail[1, :, 0]], np.r_[second, tail[1, :, 1]], combine)
+        x2, z2 = rsc_posteriors(np.r_[handed, tail[1, :, 0]], np.r_[second, tail[1, :, 1]], combine, clip)
         prior[order] = scale * (x2[:K] - handed)
     body = np.column_stack([x2[np.argsort(order)], z1[:K], z2[:K]])
     return np.r_[body.ravel(), np.c_[x1[K:], z1[K:]].ravel(), np.c_[x2[K:], z2[K:]].ravel()] - llrs

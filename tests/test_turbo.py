@@ -75,6 +75,26 @@ def test_extrinsic_llrs_match_a_float64_decoder(every_instruction_set, rng, algo
     np.testing.assert_allclose(code.decode(llrs).extrinsic, exact, atol=2e-3)
 
 
+@pytest.mark.parametrize("flipped", [0, 0.03, 0.1])
+def test_sure_and_sometimes_wrong_llrs_match_a_float64_decoder(every_instruction_set, rng, flipped):
+    """Weights are at both ends of their range, which an all-ones block holds for every step."""
+    code, payload = TurboCode(48, crc="none", iterations=2), rng.integers(0, 2, (19, 48))
+    payload[0], payload[1] = 0, 1
+    signs = (1 - 2.0 * code.encode(payload)) * np.where(rng.random((19, 156)) < flipped, -1, 1)
+    llrs = signs * rng.uniform(10, 30, signs.shape).clip(0, 18)
+    exact = np.array([oracles.turbo_extrinsic(row, qpp_permutation(48), 2, clip=18) for row in llrs])
+    np.testing.assert_allclose(code.decode(llrs).extrinsic, exact, atol=2e-3)
+
+
+@pytest.mark.parametrize("window", [1, 7, 64, 130])
+def test_windows_change_no_bit(every_instruction_set, rng, monkeypatch, window):
+    code = TurboCode(104)
+    llrs = noisy(rng, code.encode(rng.integers(0, 2, (20, 104))), 1.15)
+    whole = code.decode(llrs)
+    monkeypatch.setattr("csdsim._codes.turbo.turbo_window", lambda steps, lanes: window)
+    assert np.array_equal(code.decode(llrs).extrinsic, whole.extrinsic)
+
+
 @pytest.mark.parametrize("coded_bits", [70, 156, 400])
 def test_punctured_and_repeated_bits_get_their_extrinsic_llrs(rng, coded_bits):
     code = TurboCode(48, coded_bits, crc="none", iterations=2)
