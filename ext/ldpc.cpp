@@ -1,47 +1,52 @@
-// A decoder is an update rule times a schedule. A lane whose block is done takes the next at once.
+// A decoder is an update rule times a schedule.
 #include "ldpc.hpp"
 
-#include "simd.hpp"
+#include "lanes.hpp"
+#include "queue.hpp"
 
 namespace csdsim {
 
 constexpr float CHANNEL_CLIP = 30;
 
+// A rule's object updates one check. It takes each edge in turn, then gives each a reply in reverse.
+struct Reply {
+    Floats message, belief;
+};
+
 // Exact sum-product on likelihood ratios, P(1) / P(0), with no exp or log on an edge.
 //
-// A check carries the weights of an even and an odd number of 1s, from the left and from the right.
-// Those are sums of positive terms, so unlike a product of tanh they keep their digits near certainty.
-// Messages stay within e^24 and beliefs within e^60, so that their ratio fits float32.
+// A check carries the chance that an odd number of its bits' hard decisions are wrong, from the left and
+// from the right. That is a sum of positive terms, so unlike a product of tanh it keeps its digits near
+// certainty. Messages stay within e^24 and beliefs within e^60, so that float32 holds
+// whatever they form.
 struct SumProductRule {
     struct Edge {
-        Floats incoming, zero, one, even, odd;
+        Floats doubt, left;
     };
 
     static ALWAYS_INLINE Floats from_llr(Floats llr) { return exp(-llr); }
     static ALWAYS_INLINE Floats to_llr(Floats ratio) { return -log(ratio); }
     static ALWAYS_INLINE Ints is_one(Floats belief) { return belief > 1.f; }
-    static ALWAYS_INLINE Floats join(Floats a, Floats b) { return clip(a * b, 8.7565e-27f, 1.1420e26f); }
-    static ALWAYS_INLINE Floats without(Floats belief, Floats message) { return belief / message; }
+    static ALWAYS_INLINE Floats join(Floats a, Floats b) { return clip_positive(a * b, 8.7565e-27f, 1.1420e26f); }
 
-    template <class In, class Out>
-    static ALWAYS_INLINE void check(int degree, float, Edge* __restrict edge, In incoming, Out outgoing) {
-        Floats even = splat(1), odd = {};
-        for (int i = 0; i < degree; ++i) {
-            const Floats ratio = incoming(i);
-            // The bits of a float, negated, are its reciprocal to 6 %, which is all that scaling needs.
-            const Floats zero = Floats(0x7ef311c7 - Ints(1.f + ratio)), one = ratio * zero;
-            edge[i] = {ratio, zero, one, even, odd};
-            even = edge[i].even * zero + odd * one, odd = odd * zero + edge[i].even * one;
-        }
-        even = splat(1), odd = Floats{};
-        for (int i = degree - 1; i >= 0; --i) {
-            const Edge e = edge[i];
-            const Floats message = (e.even * odd + e.odd * even) / (e.even * even + e.odd * odd);
-            outgoing(i, e.incoming, clip(message, 3.7751e-11f, 2.6489e10f));
-            const Floats before = even;
-            even = before * e.zero + odd * e.one, odd = odd * e.zero + before * e.one;
-        }
+    // The bit tells the check belief / message.
+    ALWAYS_INLINE Edge take(Floats belief, Floats message) {
+        const Edge edge = {Floats(smaller(Ints(belief), Ints(message))) / (belief + message), left};
+        parity ^= Ints(belief) > Ints(message), left = either(left, edge.doubt);
+        return edge;
     }
+    ALWAYS_INLINE Reply give(const Edge& edge, Floats belief, Floats message, float) {
+        const Floats doubt = Floats(larger(Ints(either(edge.left, right)), Ints(splat(3.7751e-11f))));
+        const Ints one = parity ^ (Ints(belief) > Ints(message));
+        const Floats change = (one ? 1.f - doubt : doubt) / (message * (one ? doubt : 1.f - doubt));
+        right = either(edge.doubt, right);
+        return {message * change, join(belief, change)};
+    }
+    // The chance of one but not both.
+    static ALWAYS_INLINE Floats either(Floats a, Floats b) { return a * (1.f - 2.f * b) + b; }
+
+    Floats left = {}, right = {};
+    Ints parity = {};
 };
 
 struct MinSumRule {
@@ -53,112 +58,111 @@ struct MinSumRule {
     static ALWAYS_INLINE Floats to_llr(Floats llr) { return llr; }
     static ALWAYS_INLINE Ints is_one(Floats belief) { return belief < 0.f; }
     static ALWAYS_INLINE Floats join(Floats a, Floats b) { return a + b; }
-    static ALWAYS_INLINE Floats without(Floats belief, Floats message) { return belief - message; }
 
-    template <class In, class Out>
-    static ALWAYS_INLINE void check(int degree, float scale, Edge* __restrict edge, In incoming, Out outgoing) {
-        const auto size = [](Floats x) { return Floats(Ints(x) & INT32_MAX); };
-        Floats least = splat(1e3f), next = least;
-        Ints signs = {};
-        for (int i = 0; i < degree; ++i) {
-            const Floats llr = edge[i].incoming = incoming(i);
-            next = smaller(next, larger(least, size(llr))), least = smaller(least, size(llr)), signs ^= Ints(llr);
-        }
-        for (int i = 0; i < degree; ++i) {
-            const Floats llr = edge[i].incoming, others = scale * (size(llr) == least ? next : least);
-            outgoing(i, llr, Floats(Ints(others) | ((signs ^ Ints(llr)) & INT32_MIN)));
-        }
+    ALWAYS_INLINE Edge take(Floats belief, Floats message) {
+        const Floats llr = belief - message;
+        next = smaller(next, larger(least, size(llr))), least = smaller(least, size(llr)), signs ^= Ints(llr);
+        return {llr};
     }
+    ALWAYS_INLINE Reply give(const Edge& edge, Floats, Floats, float scale) const {
+        const Floats llr = edge.incoming, others = scale * (size(llr) == least ? next : least);
+        const Floats message = Floats(Ints(others) | ((signs ^ Ints(llr)) & INT32_MIN));
+        return {message, llr + message};
+    }
+    static ALWAYS_INLINE Floats size(Floats x) { return Floats(Ints(x) & INT32_MAX); }
+
+    Floats least = splat(1e3f), next = least;
+    Ints signs = {};
 };
 
 template <class Rule>
 class Ldpc {
-    static constexpr Index IDLE = -1;
-
 public:
     explicit Ldpc(const LdpcJob& job)
         : job_(job),
+          queue_(job.blocks, job.iterations, job.early_stop),
           edges_(job.starts[job.checks]),
+          vectors_(larger(job.bits, job.messages ? edges_ : 0) / LANES + 1),
           channel_(job.bits, neutral()),
           beliefs_(job.bits, neutral()),
           next_(job.layered ? 0 : job.bits),
           messages_(edges_, neutral()),
-          scratch_(largest_degree()),
-          row_(larger(job.bits, job.messages ? edges_ : 0) / LANES + 1, Floats{}),
-          sums_(job.bits) {}
+          scratch_(2 * largest_degree()),
+          paired_(job.checks, false),
+          rows_(LANES * vectors_, Floats{}),
+          decisions_(job.payload),
+          sums_(job.bits) {
+        find_pairs();
+    }
 
     void run() {
-        for (int lane = 0; lane < LANES; ++lane) load(lane);
-        while (busy_ > 0) {
-            if (any_fresh_) restart_lanes();
+        for (load(~Ints{}); any(queue_.busy);) {
             job_.layered ? iterate<true>() : iterate<false>();
-            // Without early stops all lanes finish together.
-            const bool may_finish = job_.early_stop || done_[0] + 1 == job_.iterations;
-            const Ints failed = may_finish ? syndrome() : ~Ints{};
-            for (int lane = 0; lane < LANES; ++lane) {
-                if (block_[lane] == IDLE) continue;
-                if (++done_[lane] < job_.iterations && (failed[lane] || !job_.early_stop)) continue;
-                store(lane, !failed[lane]);
-                load(lane);
-            }
+            const Ints satisfied = queue_.may_end() ? ~syndrome() : Ints{}, ended = queue_.count(satisfied);
+            if (any(ended)) store(ended, satisfied), load(ended);
         }
     }
 
 private:
     static Floats neutral() { return Rule::from_llr(Floats{}); }
-    float* row() const { return reinterpret_cast<float*>(&row_[0]); }
+    LaneRows<float> rows() const { return {reinterpret_cast<float*>(&rows_[0]), LANES * vectors_}; }
 
-    int largest_degree() const {
-        int degree = 0;
-        for (Index c = 0; c < job_.checks; ++c) degree = larger(degree, job_.starts[c + 1] - job_.starts[c]);
-        return degree;
+    Index degree(Index check) const { return job_.starts[check + 1] - job_.starts[check]; }
+    Index largest_degree() const {
+        Index largest = 0;
+        for (Index c = 0; c < job_.checks; ++c) largest = larger(largest, degree(c));
+        return largest;
+    }
+
+    // Neighbours of one degree that share no bit are updated together, each while the other waits.
+    void find_pairs() {
+        Buffer<Index> last_check(job_.bits, -2);
+        for (Index c = 0; c < job_.checks; ++c) {
+            bool apart = c > 0 && degree(c) == degree(c - 1);
+            for (Index e = job_.starts[c]; e < job_.starts[c + 1]; ++e)
+                apart &= last_check[job_.edges[e]] != c - 1, last_check[job_.edges[e]] = c;
+            if (apart) paired_[c - 1] = true;
+        }
     }
 
     // A layered check changes its bits' beliefs at once. Flooding collects them for the next iteration.
     template <bool LAYERED>
     NEVER_INLINE void iterate() {
-        Floats *beliefs = beliefs_, *next = next_;
-        if (!LAYERED) std::memcpy(next, channel_, job_.bits * sizeof(Floats));
-        for (Index c = 0; c < job_.checks; ++c) {
-            const int32_t* bit = job_.edges + job_.starts[c];
-            Floats* __restrict message = messages_ + job_.starts[c];
-            Rule::check(
-                job_.starts[c + 1] - job_.starts[c], job_.scale, scratch_,
-                [&](int i) { return Rule::without(beliefs[bit[i]], message[i]); },
-                [&](int i, Floats incoming, Floats outgoing) {
-                    message[i] = outgoing;
-                    (LAYERED ? beliefs : next)[bit[i]] = Rule::join(LAYERED ? incoming : next[bit[i]], outgoing);
-                });
-        }
-        if (!LAYERED) std::memcpy(beliefs, next, job_.bits * sizeof(Floats));
+        if (!LAYERED) std::memcpy(next_, channel_, job_.bits * sizeof(Floats));
+        for (Index c = 0; c < job_.checks; c += 1 + paired_[c]) paired_[c] ? update<LAYERED, 2>(c) : update<LAYERED, 1>(c);
+        if (!LAYERED) std::memcpy(beliefs_, next_, job_.bits * sizeof(Floats));
+    }
+
+    template <bool LAYERED, int CHECKS>
+    ALWAYS_INLINE void update(Index first) {
+        const Index count = degree(first);
+        const int32_t* bits = job_.edges + job_.starts[first];
+        Floats *beliefs = beliefs_, *sums = LAYERED ? beliefs : next_, *messages = messages_ + job_.starts[first];
+        typename Rule::Edge* __restrict edges = scratch_;
+        const float scale = job_.scale;
+        Rule checks[CHECKS];
+        for (Index i = 0; i < count; ++i)
+            UNROLL for (int c = 0; c < CHECKS; ++c)
+                edges[CHECKS * i + c] = checks[c].take(beliefs[bits[c * count + i]], messages[c * count + i]);
+        for (Index i = count - 1; i >= 0; --i)
+            UNROLL for (int c = 0; c < CHECKS; ++c) {
+                const Index e = c * count + i, bit = bits[e];
+                const Reply reply = checks[c].give(edges[CHECKS * i + c], beliefs[bit], messages[e], scale);
+                sums[bit] = LAYERED ? reply.belief : Rule::join(sums[bit], reply.message);
+                messages[e] = reply.message;
+            }
     }
 
     // It gives up once every lane has failed a check, which before convergence is soon.
     NEVER_INLINE Ints syndrome() const {
-        Ints failed = {};
-        for (int lane = 0; lane < LANES; ++lane) failed[lane] = -(block_[lane] == IDLE);
+        Ints failed = ~queue_.busy;
         for (Index c = 0; c < job_.checks; ++c) {
             Ints parity = {};
             for (Index e = job_.starts[c]; e < job_.starts[c + 1]; ++e) parity ^= Rule::is_one(beliefs_[job_.edges[e]]);
             failed |= parity;
-            if (c % 16 < 15) continue;
-            int all = -1;
-            for (int lane = 0; lane < LANES; ++lane) all &= failed[lane];
-            if (all) break;
+            if (c % 16 == 15 && !any(~failed)) break;
         }
         return failed;
-    }
-
-    NEVER_INLINE void restart_lanes() {
-        for (Index v = 0; v < job_.bits; ++v) beliefs_[v] = fresh_ ? channel_[v] : beliefs_[v];
-        for (Index e = 0; e < edges_; ++e) {
-            Floats& belief = beliefs_[job_.edges[e]];
-            if (job_.messages)
-                belief = fresh_ ? Rule::join(belief, messages_[e]) : belief;
-            else
-                messages_[e] = fresh_ ? neutral() : messages_[e];
-        }
-        fresh_ = Ints{}, any_fresh_ = false;
     }
 
     // Undoes rate matching: repeated bits add, and punctured bits stay 0.
@@ -168,46 +172,63 @@ private:
         for (Index i = 0; i < job_.transmitted; ++i) sums[job_.source[i]] += llrs[i];
     }
 
-    // Moves `count` LLRs from row() into a lane, or back.
-    NEVER_INLINE void to_lane(int lane, Floats* to, Index count) {
-        for (Index v = 0; v * LANES < count; ++v) row_[v] = Rule::from_llr(clip(row_[v], -CHANNEL_CLIP, CHANNEL_CLIP));
-        const float* from = row();
-        for (Index i = 0; i < count; ++i) to[i][lane] = from[i];
+    // Moves `count` LLRs from rows() into some lanes.
+    NEVER_INLINE void to_lanes(const Ints lanes, Floats* to, Index count) {
+        for (int lane = 0; lane < LANES; ++lane)
+            for (Floats *v = rows_ + lane * vectors_, *end = v + count / LANES; lanes[lane] && v <= end; ++v)
+                *v = Rule::from_llr(clip(*v, -CHANNEL_CLIP, CHANNEL_CLIP));
+        rows().template read<Floats>(count, [&](Index i, Floats value) { to[i] = lanes ? value : to[i]; });
     }
-    NEVER_INLINE void from_lane(int lane, const Floats* from, Index count) {
-        float* to = row();
-        for (Index i = 0; i < count; ++i) to[i] = from[i][lane];
-        for (Index i = count; i % LANES; ++i) to[i] = 1;
-        for (Index v = 0; v * LANES < count; ++v) row_[v] = Rule::to_llr(row_[v]);
-    }
-
-    NEVER_INLINE void load(int lane) {
-        const Index block = block_[lane] = next_block_ < job_.blocks ? next_block_++ : IDLE;
-        done_[lane] = 0;
-        if (block == IDLE) return;
-        ++busy_, fresh_[lane] = -1, any_fresh_ = true;
-        add_up(block, row());
-        to_lane(lane, channel_, job_.bits);
-        if (!job_.messages) return;
-        std::memcpy(row(), job_.messages + block * edges_, edges_ * sizeof(float));
-        to_lane(lane, messages_, edges_);
+    NEVER_INLINE void from_lanes(const Ints lanes, const Floats* from, Index count) {
+        rows().write(count, [&](Index i) { return from[i]; });
+        for (int lane = 0; lane < LANES; ++lane)
+            for (Floats *v = rows_ + lane * vectors_, *end = v + count / LANES; lanes[lane] && v <= end; ++v)
+                *v = Rule::to_llr(*v);
     }
 
-    NEVER_INLINE void store(int lane, bool satisfied) {
-        const Index block = block_[lane];
-        --busy_, job_.satisfied[block] = satisfied, job_.iterations_run[block] = done_[lane];
-        uint8_t* __restrict decisions = job_.decisions + block * job_.payload;
-        for (Index k = 0; k < job_.payload; ++k) decisions[k] = Rule::is_one(splat(beliefs_[job_.wanted[k]][lane]))[0] & 1;
+    NEVER_INLINE void load(const Ints free) {
+        const Ints fresh = queue_.refill(free);
+        if (!any(fresh)) return;
+        Floats *beliefs = beliefs_, *messages = messages_;
+        queue_.for_each(fresh, [&](int lane, Index block) { add_up(block, rows().row[lane]); });
+        to_lanes(fresh, channel_, job_.bits);
+        for (Index v = 0; v < job_.bits; ++v) beliefs[v] = fresh ? channel_[v] : beliefs[v];
+        if (!job_.messages) {
+            for (Index e = 0, edges = edges_; e < edges; ++e) messages[e] = fresh ? neutral() : messages[e];
+            return;
+        }
+        queue_.for_each(fresh, [&](int lane, Index block) {
+            std::memcpy(rows().row[lane], job_.messages + block * edges_, edges_ * sizeof(float));
+        });
+        to_lanes(fresh, messages, edges_);
+        for (Index e = 0; e < edges_; ++e) {
+            Floats& belief = beliefs[job_.edges[e]];
+            belief = fresh ? Rule::join(belief, messages[e]) : belief;
+        }
+    }
+
+    NEVER_INLINE void store(const Ints ended, const Ints satisfied) {
+        decisions_.set([&](Index k) { return Rule::is_one(beliefs_[job_.wanted[k]]); });
+        queue_.for_each(ended, [&](int lane, Index block) {
+            job_.satisfied[block] = satisfied[lane] & 1, job_.iterations_run[block] = queue_.done[lane];
+            decisions_.get(lane, job_.decisions + block * job_.payload);
+        });
         if (job_.messages) {
-            from_lane(lane, messages_, edges_);
-            std::memcpy(job_.messages + block * edges_, row(), edges_ * sizeof(float));
+            from_lanes(ended, messages_, edges_);
+            queue_.for_each(ended, [&](int lane, Index block) {
+                std::memcpy(job_.messages + block * edges_, rows().row[lane], edges_ * sizeof(float));
+            });
         }
         if (!job_.extrinsic) return;
-        // What the checks say of a bit, and what its repetitions do.
+        from_lanes(ended, beliefs_, job_.bits);
+        queue_.for_each(ended, [&](int lane, Index block) { store_extrinsic(rows().row[lane], block); });
+    }
+
+    // What the checks say of a bit, and what its repetitions do.
+    void store_extrinsic(const float* beliefs, Index block) {
         add_up(block, sums_);
-        from_lane(lane, beliefs_, job_.bits);
         const auto clipped = [](float llr) { return smaller(larger(llr, -CHANNEL_CLIP), CHANNEL_CLIP); };
-        const float *beliefs = row(), *llrs = job_.llrs + block * job_.transmitted;
+        const float* llrs = job_.llrs + block * job_.transmitted;
         float* __restrict extrinsic = job_.extrinsic + block * job_.transmitted;
         for (Index i = 0; i < job_.transmitted; ++i) {
             const float sum = sums_[job_.source[i]];
@@ -216,15 +237,14 @@ private:
     }
 
     const LdpcJob job_;
-    const Index edges_;
+    Queue queue_;
+    const Index edges_, vectors_;
     Buffer<Floats> channel_, beliefs_, next_, messages_;
     Buffer<typename Rule::Edge> scratch_;
-    Buffer<Floats> row_;  // one block, packed along the lanes
+    Buffer<bool> paired_;  // with the next check
+    Buffer<Floats> rows_;  // each lane's block, as a row
+    Decisions decisions_;
     Buffer<float> sums_;
-    Index block_[LANES], next_block_ = 0;
-    int done_[LANES], busy_ = 0;
-    Ints fresh_ = {};
-    bool any_fresh_ = false;
 };
 
 void decode_ldpc(const LdpcJob& job) {

@@ -1,20 +1,20 @@
-// The turbo decoder. A lane whose block is done takes the next block at once, so an early stop
-// saves its time in full, and no result depends on the other lanes.
+// The turbo decoder and encoder.
 #include "turbo.hpp"
 
 #include "constituent.hpp"
 #include "lanes.hpp"
+#include "queue.hpp"
 
 namespace csdsim {
 
 template <class Ring>
 class Turbo {
     static constexpr int TAIL = 3;
-    static constexpr Index IDLE = -1;
 
 public:
     explicit Turbo(const TurboJob& job)
         : job_(job),
+          queue_(job.blocks, job.iterations, job.early_stop),
           K_(job.size),
           inputs_(K_ + 2 * TAIL),
           steps_(K_ + TAIL),
@@ -27,25 +27,17 @@ public:
           second_(inputs_, Ring::neutral()),
           scaled_(job.extrinsic_scale == 1 ? 0 : inputs_),
           parity_(job.extrinsic ? 2 * steps_ : 0),
-          decisions_(K_ / 4),
+          decisions_(K_),
           rows_(LANES * vectors_, Floats{}) {
         for (Index k = 0; k < steps_; ++k) order_[k] = k, order_[steps_ + k] = k < K_ ? job.qpp[k] : k + TAIL;
         for (Index k = 0; k < job.filler; ++k) channel_[k] = channel_[inputs_ + k] = Ring::from_llr(splat(TURBO_CLIP));
     }
 
     void run() {
-        for (load(~Ints{}); busy_ > 0;) {
-            // Without early stops all lanes finish together.
-            const bool may_finish = job_.early_stop || done_[0] + 1 == job_.iterations;
-            for (int half = 0; half < 2; ++half) iterate(half, job_.extrinsic && may_finish);
-            done_ += 1;
-            if (!may_finish) continue;
-            const Ints passed = decide() == 0;
-            Ints ended = done_ == job_.iterations;
-            if (job_.early_stop) ended |= passed;
-            const int were_busy = busy_;
-            for (int lane = 0; lane < LANES; ++lane) busy_ += ended[lane] &= -(block_[lane] != IDLE);
-            if (busy_ < were_busy) store(ended, passed), load(ended);
+        for (load(~Ints{}); any(queue_.busy);) {
+            for (int half = 0; half < 2; ++half) iterate(half, job_.extrinsic && queue_.may_end());
+            const Ints passed = queue_.may_end() ? decide() == 0 : Ints{}, ended = queue_.count(passed);
+            if (any(ended)) store(ended, passed), load(ended);
         }
     }
 
@@ -64,18 +56,16 @@ private:
         with_parity ? constituent_.template run<true>(view) : constituent_.template run<false>(view);
     }
 
-    // Returns the CRC's syndrome. A lane's decisions are kept as bytes, four to a word.
+    // Returns the CRC's syndrome.
     Ints decide() {
         const Floats *channel = channel_, *priors = priors_, *second = second_;
+        const int32_t* table = job_.syndrome;
         Ints syndrome = {};
-        for (Index k = 0; k < K_; k += 4) {
-            Ints bytes = {};
-            UNROLL for (int i = 0; i < 4; ++i) {
-                const Ints one = Ring::times(Ring::times(channel[k + i], priors[k + i]), second[k + i]) > Ring::neutral();
-                syndrome ^= one & job_.syndrome[k + i], bytes |= one & 1 << 8 * i;
-            }
-            decisions_[k / 4] = bytes;
-        }
+        decisions_.set([&](Index k) {
+            const Ints one = Ring::times(Ring::times(channel[k], priors[k]), second[k]) > Ring::neutral();
+            syndrome ^= one & table[k];
+            return one;
+        });
         return syndrome;
     }
 
@@ -90,48 +80,37 @@ private:
     }
 
     // Punctured bits stay neutral.
-    NEVER_INLINE void load(const Ints fresh) {
-        const int were_busy = busy_;
-        for (int lane = 0; lane < LANES; ++lane) {
-            if (!fresh[lane] || (block_[lane] = next_ < job_.blocks ? next_++ : IDLE) == IDLE) continue;
-            ++busy_;
-            add_up(block_[lane], rows().row[lane]);
-            Floats* row = rows_ + lane * vectors_;
-            for (Index v = 0; v < vectors_; ++v) row[v] = Ring::from_llr(clip(row[v], -TURBO_CLIP, TURBO_CLIP));
-        }
-        done_ &= ~fresh;
-        if (busy_ == were_busy) return;
-        Floats *channel = channel_, *second = second_;
-        const int32_t* source = job_.source;
-        Ints taken = fresh;
-        for (int lane = 0; lane < LANES; ++lane) taken[lane] &= -(block_[lane] != IDLE);
-        rows().template read<Floats>(distinct_, [&](Index i, Floats weight) {
-            channel[source[i]] = taken ? weight : channel[source[i]];
+    NEVER_INLINE void load(const Ints free) {
+        const Ints fresh = queue_.refill(free);
+        if (!any(fresh)) return;
+        queue_.for_each(fresh, [&](int lane, Index block) {
+            add_up(block, rows().row[lane]);
+            for (Floats *v = rows_ + lane * vectors_, *end = v + vectors_; v < end; ++v)
+                *v = Ring::from_llr(clip(*v, -TURBO_CLIP, TURBO_CLIP));
         });
-        for (Index k = 0; k < K_; ++k) second[k] = taken ? Ring::neutral() : second[k];
-        for (int lane = 0; job_.messages && lane < LANES; ++lane)
-            for (Index k = 0; taken[lane] && k < K_; ++k)
-                second[k][lane] = Ring::from_llr(splat(job_.messages[block_[lane] * K_ + k]))[0];
+        Floats *channel = channel_, *second = second_;
+        rows().template read<Floats>(distinct_, [=, source = job_.source](Index i, Floats weight) {
+            channel[source[i]] = fresh ? weight : channel[source[i]];
+        });
+        for (Index k = 0, K = K_; k < K; ++k) second[k] = fresh ? Ring::neutral() : second[k];
+        if (!job_.messages) return;
+        queue_.for_each(fresh, [&](int lane, Index block) {
+            for (Index k = 0; k < K_; ++k) second[k][lane] = Ring::from_llr(splat(job_.messages[block * K_ + k]))[0];
+        });
     }
 
     NEVER_INLINE void store(const Ints ended, const Ints passed) {
         const Floats *priors = priors_, *second = second_, *parity = parity_;
         if (job_.extrinsic)
-            rows().write(distinct_, [&, source = job_.source, inputs = inputs_](Index i) {
+            rows().write(distinct_, [=, source = job_.source, inputs = inputs_](Index i) {
                 return source[i] < inputs ? Ring::times(priors[source[i]], second[source[i]]) : parity[source[i] - inputs];
             });
-        for (int lane = 0; lane < LANES; ++lane) {
-            if (!ended[lane]) continue;
-            const Index block = block_[lane];
-            job_.crc_passed[block] = passed[lane] & 1, job_.iterations_run[block] = done_[lane];
+        queue_.for_each(ended, [&](int lane, Index block) {
+            job_.crc_passed[block] = passed[lane] & 1, job_.iterations_run[block] = queue_.done[lane];
+            decisions_.get(lane, job_.decisions + block * K_);
             for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second[k])[lane];
-            uint8_t* __restrict decisions = job_.decisions + block * K_;
-            for (Index k = 0; k < K_; k += 4) {
-                const int32_t bytes = decisions_[k / 4][lane];
-                std::memcpy(decisions + k, &bytes, 4);
-            }
             if (job_.extrinsic) store_extrinsic(lane, block);
-        }
+        });
     }
 
     // A transmitted bit's extrinsic LLR is its a posteriori LLR less its own input, so it holds
@@ -146,16 +125,14 @@ private:
     }
 
     const TurboJob job_;
+    Queue queue_;
     const Index K_, inputs_, steps_, distinct_, vectors_;
     Constituent<Ring> constituent_;
     Buffer<int32_t> order_;
     Buffer<Floats> channel_, first_, second_, scaled_, parity_;
     const Floats* priors_;  // of the constituent that ran last
-    Buffer<Ints> decisions_;
+    Decisions decisions_;
     Buffer<Floats> rows_;  // each lane's block, as a row
-    Index block_[LANES], next_ = 0;
-    Ints done_ = {};
-    int busy_ = 0;
 };
 
 void decode_turbo(const TurboJob& job) {

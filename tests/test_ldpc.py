@@ -144,6 +144,20 @@ def test_without_cycles_decoding_is_exact(every_instruction_set, rng, schedule, 
         np.testing.assert_allclose(found, exact - row, atol=2e-4)
 
 
+@pytest.mark.parametrize("schedule", ["layered", "flooding"])
+def test_with_cycles_decoding_is_the_tanh_rule(every_instruction_set, rng, schedule):
+    """Circulants give neighbouring checks that share no bit, and their borders some that do."""
+    H = np.block([[np.roll(np.eye(5, dtype=int), rng.integers(5), 1) for _ in range(7)] for _ in range(3)])
+    llrs, messages = rng.normal(1, 2, (19, 35)), np.zeros((19, *H.shape))
+    for _ in range(3):
+        known = messages if schedule == "layered" else messages.copy()
+        for check, bits in enumerate(H.astype(bool)):
+            signs = np.tanh((llrs + known.sum(axis=1) - known[:, check])[:, bits] / 2)
+            messages[:, check, bits] = 2 * np.arctanh(signs.prod(axis=1, keepdims=True) / signs)
+    code = LdpcCode(H, schedule=schedule, early_stop=False, iterations=3)
+    np.testing.assert_allclose(code.decode(llrs).extrinsic, messages.sum(axis=1), atol=1e-4)
+
+
 def test_early_stop_ends_each_block_where_its_checks_first_hold(every_instruction_set, rng):
     code = NrLdpcCode(200, 400, crc="none")
     llrs = (

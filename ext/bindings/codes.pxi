@@ -79,7 +79,7 @@ def decode_turbo(llrs, qpp, source, syndrome, filler, window, options, early_sto
     cdef TurboJob job
     blocks, K = len(llrs), len(qpp)
     require(blocks > 0 and options.iterations > 0 and 0 <= filler < K, "blocks, iterations or filler")
-    require(window > 0 and K % 4 == 0, "window or K")
+    require(window > 0, "window")
     decisions, passed = np.empty((blocks, K), np.uint8), np.empty(blocks, np.uint8)
     extrinsic = np.empty_like(llrs) if soft else None
     job.blocks, job.size, job.transmitted, job.window = blocks, K, len(source), window
