@@ -10,6 +10,7 @@ families = [
   'branches',
   'convolutional',
   'gaussian',
+  'joint',
   'k_best',
   'lanes',
   'ldpc',

@@ -23,9 +23,9 @@ Branches::Branches(const UngerboeckJob& job)
       coupling_(lay_out_tables()),
       mass_(job.moments ? table_start_[job.rows] : 0),
       recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}),
-      z_(job.symbols * (complex_ ? 2 : 1)),
-      priors_(job.symbols * job.bits, Floats{}),
       offsets_(2 * power(1)),
+      all_z_(job.symbols * job.parts),
+      all_llrs_(job.symbols * job.bits * job.rails),
       points_(power(1)),
       g_(job.memory + 1),
       factors_(2 * power(1), Wide::one()),
@@ -36,11 +36,6 @@ Branches::Branches(const UngerboeckJob& job)
     }
     for (int x = 0; x < power(1); ++x)
         points_[x] = {Real::all(re(x)), Real::all(im(x))}, reach_ = larger(reach_, __builtin_hypot(re(x), im(x)));
-}
-
-void Branches::fill_tables() {
-    choose_scale();
-    for (Index row = 0; row < job_.rows; ++row) fill_table(row);
 }
 
 Index Branches::lay_out_tables() {
@@ -106,17 +101,28 @@ void Branches::fill_table(Index row) {
 }
 
 void Branches::load() {
-    const auto z = lanes(job_.z + rail_, job_.symbols * job_.parts);
-    const Index stride = complex_ ? 1 : job_.parts, bits = job_.symbols * job_.bits;
-    const Doubles scale = 2 * scale_;
-    for (Index i = 0; i < job_.symbols * (complex_ ? 2 : 1); ++i)
-        z_[i] = scale * z.load<Doubles>(i * stride);
-    extrinsic_ = lanes(job_.extrinsic + rail_, bits * job_.rails);
-    if (job_.moments) means_ = lanes(job_.means + rail_, 2 * job_.symbols);
-    if (!job_.priors) return;
-    const auto priors = lanes(job_.priors + rail_, bits * job_.rails);
-    for (Index i = 0; i < bits; ++i)
-        priors_[i] = clip(priors.load<Floats>(i * job_.rails), -LLR_CLIP, LLR_CLIP);
+    choose_scale();
+    for (Index row = 0; row < job_.rows; ++row) fill_table(row);
+    const Index parts = job_.symbols * job_.parts, bits = job_.symbols * job_.bits * job_.rails;
+    const Real scale = Real::of(scale_) * 2.;
+    Real* __restrict z = reinterpret_cast<Real*>(&all_z_[0]);
+    Floats* __restrict llrs = all_llrs_;
+    lanes(job_.z, parts).read<Real>(parts, [&](Index i, Real part) { z[place(i, parts)] = scale * part; });
+    if (!job_.priors) return void(std::memset(llrs, 0, bits * sizeof(Floats)));
+    lanes(job_.priors, bits).read<Floats>(bits, [&](Index i, Floats llr) { llrs[place(i, bits)] = clip(llr, -LLR_CLIP, LLR_CLIP); });
+}
+
+void Branches::choose_rail(int rail) {
+    z_ = all_z_ + rail * job_.symbols, priors_ = all_llrs_ + rail * job_.symbols * job_.bits;
+}
+
+void Branches::store() {
+    const Index parts = job_.symbols * job_.parts, bits = job_.symbols * job_.bits * job_.rails;
+    lanes(job_.extrinsic, bits).write(bits, [&](Index i) { return all_llrs_[place(i, bits)]; });
+    if (!job_.moments) return;
+    const Real* means = reinterpret_cast<const Real*>(&all_z_[0]);
+    lanes(job_.means, parts).write(parts, [&](Index i) { return means[place(i, parts)]; });
+    flush_tallies(), store_moments();
 }
 
 void Branches::flush_tallies() {

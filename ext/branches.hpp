@@ -1,5 +1,5 @@
 // What a demodulator's trellis needs besides its recursions: z and the priors in lanes, and the part
-// of each branch's weight that comes from G. None of it is templated, so it is compiled once.
+// of each branch's weight that comes from G.
 #pragma once
 
 #include "lanes.hpp"
@@ -13,10 +13,10 @@ class Branches {
 protected:
     explicit Branches(const UngerboeckJob& job);
 
-    // Each takes the blocks from first_, and load() the rail rail_.
-    void fill_tables();
+    // Each takes the blocks from first_.
     void load();
-    void store_moments() const;
+    void choose_rail(int rail);
+    void store();
     void flush_tallies();
 
     Index power(Index digits) const { return Index(1) << (job_.bits * digits); }
@@ -27,6 +27,17 @@ protected:
     }
     double re(int x) const { return job_.points[2 * x]; }
     double im(int x) const { return job_.points[2 * x + 1]; }
+
+    // The part of a branch's weight that comes from z and the priors of symbol n, relative to label 0's.
+    // BITS unrolls the loop, unless it is 0.
+    template <int BITS>
+    ALWAYS_INLINE void weigh_symbols(Index n, Wide* weight) const {
+        complex_ ? weigh<BITS, true>(n, weight) : weigh<BITS, false>(n, weight);
+    }
+    ALWAYS_INLINE void set_mean(Index n, Floats re, Floats im) {
+        if (complex_) z_[2 * n + 1] = widen(im);
+        z_[complex_ ? 2 * n : n] = widen(re);
+    }
 
     template <class T>
     LaneRows<T> lanes(T* array, Index row_size) const {
@@ -42,23 +53,41 @@ protected:
     static constexpr Index FLUSH_EVERY = 32;
     Buffer<Floats> recent_mass_;
     Index tallied_ = 0;
-    Buffer<Doubles> z_;
-    Buffer<Floats> priors_;
+    // Of the chosen rail. Once it is done with them, a recursion puts a symbol's posterior mean in place
+    // of its z, and its extrinsic LLRs in place of its priors.
+    Doubles* z_;
+    Floats* priors_;
     // Re and Im of each point less the first, in every lane: filling Doubles from one number is slow.
     Buffer<Doubles> offsets_;
     Index first_ = 0;
-    int rail_ = 0;
-    LaneRows<float> extrinsic_ = lanes(job_.extrinsic, 0);
-    LaneRows<double> means_ = lanes(job_.means, 0);
 
 private:
+    template <int BITS, bool COMPLEX>
+    ALWAYS_INLINE void weigh(Index n, Wide* __restrict weight) const {
+        const int bits = BITS ? BITS : job_.bits;
+        const Doubles* z = z_ + (COMPLEX ? 2 * n : n);
+        Floats prior[BITS ? 1 << BITS : MAX_ALPHABET];
+        prior[0] = Floats{}, weight[0] = Wide::one();
+        for (int x = 1; x < 1 << bits; ++x) {
+            prior[x] = prior[x & (x - 1)] + priors_[(n + 1) * bits - 1 - __builtin_ctz(x)];
+            Doubles metric = z[0] * offsets_[2 * x] - widen(prior[x]);
+            if (COMPLEX) metric += z[1] * offsets_[2 * x + 1];
+            weight[x] = Wide::exp(metric);
+        }
+    }
+
     Index lay_out_tables();
     int symbol_at(Index row, Index b, Index d) const;
     Index newest_stride(Index row) const;
     Index first_branch(Index row, Index history) const;
     void choose_scale();
     void fill_table(Index row);
+    void store_moments() const;
+    // Where column i of a block's `size` goes: the rails alternate in a row, and follow each other here.
+    Index place(Index i, Index size) const { return job_.rails == 2 ? (i & 1) * (size / 2) + i / 2 : i; }
 
+    Buffer<Doubles> all_z_;
+    Buffer<Floats> all_llrs_;
     Buffer<Complex> points_, g_;
     Buffer<Wide> factors_;
     Buffer<Index> alike_;  // for each coordinate of each point, the first that has its value

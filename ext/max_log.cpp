@@ -28,13 +28,13 @@ public:
 
     void run() {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {
-            fill_tables();
+            load();
             for (Index b = 0; b < table_start_[job_.rows]; ++b) metric_[b] = coupling_[b].logarithm();
-            for (rail_ = 0; rail_ < job_.rails; ++rail_) {
-                load();
+            for (int rail = 0; rail < job_.rails; ++rail) {
+                choose_rail(rail);
                 for (Index start = 0; start < job_.symbols; start += job_.span) detect_run(start);
             }
-            if (job_.moments) store_moments();
+            store();
         }
     }
 
@@ -98,7 +98,7 @@ private:
             best[0] = best[1] = Doubles{} + NEVER;
             for (int x = 0; x < power(1); ++x) raise(best[x >> (job_.bits - 1 - bit) & 1], marginal_[x]);
             const Floats llr = narrow(best[0] - best[1]) - priors_[n * job_.bits + bit];
-            extrinsic_.store((n * job_.bits + bit) * job_.rails, clip(llr, -LLR_CLIP, LLR_CLIP));
+            priors_[n * job_.bits + bit] = clip(llr, -LLR_CLIP, LLR_CLIP);
         }
         raise(best[0], best[1]);
         return best[0];
@@ -113,9 +113,8 @@ private:
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
         Real* mass = mass_ + table(k);
-        for (Index b = 0; b < states(k) * power(1); ++b) mass[b] = mass[b] + Real::of(widen(chance[b] / total));
-        means_.store(2 * n, mean_re / total);
-        if (complex_) means_.store(2 * n + 1, mean_im / total);
+        for (Index b = 0; b < states(k) * power(1); ++b) mass[b] = mass[b] + Real::of(widen(chance[b] / total)), chance[b] = Floats{};
+        set_mean(n, mean_re / total, mean_im / total);
     }
 
     const Index size_, segment_;

@@ -12,10 +12,10 @@ public:
 
     void run(double* nats) {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {
-            fill_tables();
+            load();
             Doubles total = {};
-            for (rail_ = 0; rail_ < job_.rails; ++rail_) {
-                load();
+            for (int rail = 0; rail < job_.rails; ++rail) {
+                choose_rail(rail);
                 for (Index start = 0; start < job_.symbols; start += job_.span) total += of_run(start);
             }
             lanes(nats, 1).store(0, total);

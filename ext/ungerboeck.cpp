@@ -18,40 +18,18 @@ public:
 
     void run() {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {
-            fill_tables();
-            for (rail_ = 0; rail_ < job_.rails; ++rail_) {
-                load();
-                job_.memory ? detect_runs() : detect_symbols();
-            }
-            if (job_.moments) flush_tallies(), store_moments();
+            load();
+            for (int rail = 0; rail < job_.rails; ++rail) choose_rail(rail), job_.memory ? detect_runs() : detect_symbols();
+            store();
         }
     }
 
 private:
-    // The part of the weight that comes from z and the priors, relative to that of label 0.
-    ALWAYS_INLINE void weigh_symbols(Index n, Wide* weight) const {
-        complex_ ? weigh<true>(n, weight) : weigh<false>(n, weight);
-    }
-
-    template <bool COMPLEX>
-    ALWAYS_INLINE void weigh(Index n, Wide* __restrict weight) const {
-        const int M = trellis_.alphabet(), bits = BITS ? BITS : job_.bits;
-        const Doubles* z = z_ + (COMPLEX ? 2 * n : n);
-        Floats prior[ROOM];
-        prior[0] = Floats{}, weight[0] = Wide::one();
-        for (int x = 1; x < M; ++x) {
-            prior[x] = prior[x & (x - 1)] + priors_[(n + 1) * bits - 1 - __builtin_ctz(x)];
-            Doubles metric = z[0] * offsets_[2 * x] - widen(prior[x]);
-            if (COMPLEX) metric += z[1] * offsets_[2 * x + 1];
-            weight[x] = Wide::exp(metric);
-        }
-    }
-
     ALWAYS_INLINE void emit(Index n, const Floats* marginal) {
         const int M = trellis_.alphabet(), bits = BITS ? BITS : job_.bits;
         for (int bit = 0; bit < bits; ++bit) {
             const Floats llr = bit_llr(marginal, M, M / 2 >> bit) - priors_[n * bits + bit];
-            extrinsic_.store((n * bits + bit) * job_.rails, clip(llr, -LLR_CLIP, LLR_CLIP));
+            priors_[n * bits + bit] = clip(llr, -LLR_CLIP, LLR_CLIP);
         }
         if (job_.moments) emit_mean(n, marginal);
     }
@@ -66,8 +44,7 @@ private:
         }
         // Taken at each step, since rounding lets it drift and a covariance would feel that.
         unit_ = 1.f / total;
-        means_.store(2 * n, mean_re * unit_);
-        if (complex_) means_.store(2 * n + 1, mean_im * unit_);
+        set_mean(n, mean_re * unit_, mean_im * unit_);
     }
 
     ALWAYS_INLINE auto tally(Index k) {
@@ -80,7 +57,7 @@ private:
         for (Index n = 0, k = 0; n < job_.symbols; ++n, k = k + 1 < job_.span ? k + 1 : 0) {
             Wide weight[ROOM];
             Floats marginal[ROOM];
-            weigh_symbols(n, weight);
+            weigh_symbols<BITS>(n, weight);
             UNROLL for (int x = 0; x < M; ++x) weight[x] = weight[x] * coupling_[table(k) + x];
             Ints top = weight[0].exponent;
             UNROLL for (int x = 1; x < M; ++x) top = larger(top, weight[x].exponent);
@@ -103,17 +80,17 @@ private:
         Floats marginal[ROOM];
         trellis_.alpha[0] = Wide::one();
         for (Index k = 0; k < memory; ++k) {
-            weigh_symbols(start + k, weight);
+            weigh_symbols<BITS>(start + k, weight);
             trellis_.expand(power(k), coupling_ + table(k), weight);
         }
         trellis_.sweep(
             [&](Index step, Floats* kept) {
-                weigh_symbols(start + memory + step, weight);
+                weigh_symbols<BITS>(start + memory + step, weight);
                 const Wide* coupling = coupling_ + table(memory + step);
                 trellis_.merge([coupling](Index b) { return coupling[b]; }, weight, kept);
             },
             [&] {
-                weigh_symbols(start + last, weight);
+                weigh_symbols<BITS>(start + last, weight);
                 Ints top = trellis_.alpha[0].exponent + coupling_[table(last)].exponent;  // of branch 0
                 trellis_.turn_back(coupling_ + table(last), weight, top, marginal, ignore);
                 emit(start + last, marginal);
@@ -142,6 +119,9 @@ private:
 
 void demodulate(const UngerboeckJob& job) {
     FlushDenormals flush;
+    // Its matrix must be large enough, and used more than once, to be worth making.
+    if (job.memory + 1 == job.span && job.span > 2 && job.bits * job.span >= 8 && job.symbols > job.span && !job.moments)
+        return demodulate_jointly(job);
     switch (job.bits) {
         case 1: return Ungerboeck<1>(job).run();
         case 2: return Ungerboeck<2>(job).run();

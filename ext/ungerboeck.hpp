@@ -21,11 +21,13 @@ struct UngerboeckJob {
     const double* band;    // [blocks][rows][memory + 1] complex: G[k, k - d]
     const float* priors;   // [blocks][symbols][bits][rails], or null
     float* extrinsic;      // the shape of priors
-    double* means;         // [blocks][symbols] complex posterior means, or null
+    double* means;         // posterior means in the shape of z, or null
     double* moments;       // [blocks][rows][memory + 1] complex, zeroed: sums of E[x_k conj(x_(k-d))]
 };
 
 void demodulate(const UngerboeckJob& job);
+// The same, for a trellis that forgets nothing in a run, and with no moments.
+void demodulate_jointly(const UngerboeckJob& job);
 void demodulate_max_log(const UngerboeckJob& job);
 // Each block's -ln P(bits sent) under the metric. The bits, 0 or 1, stand in `priors`.
 void measure_surprise(const UngerboeckJob& job, double* nats);

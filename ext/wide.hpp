@@ -46,7 +46,8 @@ struct Wide {  // mantissa * 2^exponent
 
     // The value over 2^top, for top >= exponent. It is 0 when that underflows.
     ALWAYS_INLINE Floats relative_to(Ints top) const {
-        return mantissa * Floats(larger(exponent - (top - 127), Ints{}) << 23);
+        const Ints lowest = top - 127;
+        return mantissa * Floats(larger(exponent - lowest, Ints{}) << 23);
     }
 };
 

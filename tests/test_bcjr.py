@@ -44,6 +44,22 @@ def test_map_matches_brute_force(every_instruction_set, rng, name, channel):
             oracles.assert_llrs_match(found[block], exact_extrinsic(name, H, y[block], n0, priors[block]))
 
 
+@pytest.mark.parametrize(
+    ("name", "K", "real"),
+    [("bpsk", 9, False), ("qpsk", 5, False), ("8psk", 3, False), ("16qam", 3, False), ("16qam", 4, True)],
+)
+def test_map_on_several_vectors_matches_brute_force(every_instruction_set, rng, name, K, real):
+    """These take ext/joint.cpp. The equal columns keep some LLRs small at any SNR."""
+    H = rng.standard_normal((2, K)) if real else complex_normal(rng, 2, K)
+    H[:, -1] = H[:, 0]
+    for snr_db in SNRS_DB:
+        n0 = 10 ** (-snr_db / 10)
+        y, priors = map(np.array, zip(*(transmit(rng, name, H, n0) for _ in range(2)), strict=True))
+        found = csdsim.demodulate(y, n0, name, matrix=H, priors=priors.ravel()).reshape(2, -1)
+        for vector in range(2):
+            oracles.assert_llrs_match(found[vector], exact_extrinsic(name, H, y[vector], n0, priors[vector]))
+
+
 @pytest.mark.parametrize("name", SYMBOLS)
 @pytest.mark.parametrize("toeplitz", [True, False])
 @pytest.mark.parametrize("real", [True, False])

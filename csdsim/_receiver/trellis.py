@@ -31,7 +31,7 @@ def make_bcjr(target: Target, memory: int) -> Bcjr:
 def footprint(target: Target, settings: Settings) -> Footprint:
     """The arrays are counted as complex numbers a symbol and a sample, as measured."""
     bcjr, structure = make_bcjr(target, settings.memory), target.channel.structure
-    in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits) // bcjr.rails
+    in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits)
     arrays = settings.method.arrays * target.symbols
     if structure.dispersive and settings.method.memory != "full":
         arrays *= structure.tx

@@ -63,10 +63,10 @@ def demodulate(z, band, priors, points, rails, span, segment, period, posteriors
     """Return extrinsic LLRs, and with `posteriors` the means and second moments."""
     cdef UngerboeckJob job = trellis_job(z, band, priors, points, rails, span, segment, period)
     extrinsic = np.empty((job.blocks, job.symbols * job.bits * job.rails), np.float32)
-    means = np.zeros(z.shape, complex) if posteriors else None
+    means = np.empty_like(z) if posteriors else None
     moments = np.zeros_like(band) if posteriors else None
     job.extrinsic = floats(extrinsic, extrinsic.shape)
-    job.means, job.moments = complexes(means, z.shape), complexes(moments, band.shape)
+    job.means, job.moments = <double*> address(means, z.dtype, z.shape), complexes(moments, band.shape)
     with nogil:
         if max_log:
             demodulate_max_log(job)
