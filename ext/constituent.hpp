@@ -11,6 +11,10 @@ namespace csdsim {
 constexpr int RSC_STATES = 8;
 constexpr float TURBO_CLIP = 18;
 
+struct Weights {
+    Floats of[2][2];
+};
+
 // Exact MAP on likelihood ratios, with no logarithms in the loop.
 //
 // A step's weights are scaled so that the largest is about 1. A message then grows at most 2.3 times,
@@ -30,10 +34,17 @@ struct SumProduct {
         return clip_positive(one / zero, 1.522998e-8f, 65659969.f);  // e^(-+TURBO_CLIP)
     }
 
-    // A positive float's bits are nearly its logarithm, so scaling is left to the integer units.
-    // It is by whole powers of two, which round nothing.
-    static ALWAYS_INLINE Ints level(Floats weight) { return Ints(weight); }
-    static ALWAYS_INLINE Floats raised(Floats weight, Ints by) { return Floats(Ints(weight) + (by & -(1 << 23))); }
+    // A step's weights by input and parity bit. A positive float's bits are nearly its logarithm, so the
+    // scaling is left to the integer units. It is by a whole power of two, which rounds nothing.
+    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats* message, Index k) {
+        const auto top = [](Floats a, Floats b) { return larger(Ints(a), Ints(b)); };
+        const auto top_of_four = [&](const Floats* m) { return larger(top(m[0], m[1]), top(m[2], m[3])); };
+        Ints shift = (Ints(neutral()) - top(neutral(), u)) + (Ints(neutral()) - top(neutral(), p));
+        if (k % 4 == 0) shift += Ints(certain()) - larger(top_of_four(message), top_of_four(message + 4));
+        const auto scaled = [&](Floats weight) { return Floats(Ints(weight) + (shift & -(1 << 23))); };
+        return {{{scaled(neutral()), scaled(p)}, {scaled(u), scaled(u) * p}}};
+    }
+    static ALWAYS_INLINE Floats settle(Floats weight, Floats) { return weight; }
 };
 
 struct MaxLog {
@@ -48,8 +59,9 @@ struct MaxLog {
     static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
         return clip(one - zero, -TURBO_CLIP, TURBO_CLIP);
     }
-    static ALWAYS_INLINE Floats level(Floats weight) { return weight; }
-    static ALWAYS_INLINE Floats raised(Floats weight, Floats by) { return weight + by; }
+    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats*, Index) { return {{{-neutral(), p}, {u, u + p}}}; }
+    // Keeps a new message in range, given its first state's weight.
+    static ALWAYS_INLINE Floats settle(Floats weight, Floats first) { return weight - first; }
 };
 
 // A branch is the 4-bit register: the new feedback bit, then the state from newest to oldest.
@@ -148,23 +160,15 @@ private:
 
     template <bool FORWARD>
     static ALWAYS_INLINE void advance(Message& message, Index k, Floats u, Floats p) {
-        const Floats* m = message.of;
-        const auto top = [](Floats a, Floats b) { return larger(Ring::level(a), Ring::level(b)); };
-        const Floats unit = Ring::neutral();
-        auto by = (Ring::level(unit) - top(unit, u)) + (Ring::level(unit) - top(unit, p));
-        if (k % 4 == 0)
-            by += Ring::level(Ring::certain()) -
-                  larger(larger(top(m[0], m[1]), top(m[2], m[3])), larger(top(m[4], m[5]), top(m[6], m[7])));
-        const Floats weight[2][2] = {{Ring::raised(unit, by), Ring::raised(p, by)},
-                                     {Ring::raised(u, by), Ring::times(Ring::raised(u, by), p)}};
+        const Weights weights = Ring::weigh(u, p, message.of, k);
         const auto along = [&](Branch b) __attribute__((always_inline)) {
-            return Ring::times(m[FORWARD ? b.start() : b.end()], weight[b.input()][b.parity()]);
+            return Ring::times(message.of[FORWARD ? b.start() : b.end()], weights.of[b.input()][b.parity()]);
         };
         Message next;
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s)
             next.of[s] = FORWARD ? Ring::plus(along({2 * s}), along({2 * s + 1}))
                                  : Ring::plus(along({s}), along({s + RSC_STATES}));
-        message = copied(next);
+        UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message.of[s] = Ring::settle(next.of[s], next.of[0]);
     }
 
     const Index steps_, window_;
