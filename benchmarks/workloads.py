@@ -9,6 +9,7 @@ import numpy as np
 from peers import Sample
 
 from csdsim._arrays import Array
+from csdsim._codes.base import Soft
 from csdsim._config.setup import load_setup
 from csdsim._experiments.bler.counts import BlerJob
 from csdsim._random import Chunk
@@ -100,7 +101,7 @@ def decoder_alone(code: Config, snr_db: float) -> Workload:
         tx = job.link.transmit(Chunk(seed, 0, 0, 2048), job.n0)
         llrs = next(job.link.receive(tx, job.demodulator)).demodulated
         started = time.process_time()
-        decided = job.link.code.decode(llrs, soft=False).bits
+        decided = job.link.code.decode(llrs, soft=Soft.NONE).bits
         return _sample(time.process_time() - started, decided != tx.payload)
 
     return run

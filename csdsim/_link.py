@@ -8,7 +8,7 @@ import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels.base import Channel
-from csdsim._codes.base import Codec, Decoded
+from csdsim._codes.base import Codec, Decoded, Soft
 from csdsim._kernels import kernels
 from csdsim._memory import Footprint
 from csdsim._modulation import Modulation
@@ -36,7 +36,7 @@ class Iteration:
     demodulated: Llrs
     """The demodulator's extrinsic LLRs, in the code's order."""
     decoded: Decoded
-    """Its extrinsic LLRs may be empty after the last iteration, unless tracing."""
+    """Unless tracing, only blocks that go on are sure to have extrinsic LLRs."""
     unconverged: int
     """Designs so far whose search did not converge."""
     estimate: Array | None
@@ -156,9 +156,8 @@ class Link:
         for remaining in reversed(range(self.global_iterations)):
             extrinsic = reception.demodulate(priors, feedback)
             demodulated = kernels().scatter(extrinsic, tx.order, blocks)
-            decoded = self.code.decode(
-                demodulated, soft=trace or remaining > 0, may_stop=not trace, state=state
-            )
+            soft = Soft.ALL if trace else Soft.FAILED if remaining else Soft.NONE
+            decoded = self.code.decode(demodulated, soft=soft, may_stop=not trace, state=state)
             yield Iteration(blocks, demodulated, decoded, reception.unconverged, reception.estimate)
             if not remaining:
                 return
@@ -167,9 +166,11 @@ class Link:
                 going = np.flatnonzero(~decoded.crc_passed)
                 if not len(going):
                     return
-                blocks, returned, extrinsic = blocks[going], returned[going], extrinsic[going]
+                blocks, returned = blocks[going], returned[going]
+                extrinsic = extrinsic[going] if demodulator.posterior_feedback else extrinsic
                 state = None if state is None else state[going]
                 reception.keep(going)
-            priors = np.zeros_like(extrinsic)  # nothing is ever known of the padding
+            priors = np.empty((len(blocks), extrinsic.shape[1]), np.float32)
+            priors[:, self.code.coded_bits :] = 0  # nothing is ever known of the padding
             kernels().gather(returned, tx.order, blocks, priors)
             feedback = priors + extrinsic if demodulator.posterior_feedback else None

@@ -23,8 +23,9 @@ public:
             if (free[lane]) block_[lane] = next_++, busy[lane] = -(block_[lane] < blocks_), done[lane] = 0;
         return free & busy;
     }
-    // Whether a block may end with the next iteration. Without early stops, all lanes end together.
-    bool may_end() const { return early_stop_ || done[0] + 1 == iterations_; }
+    // Whether a block may end with the next iteration.
+    bool may_end() const { return early_stop_ || must_end(); }
+    bool must_end() const { return any(busy & (done + 1 == iterations_)); }
     // Counts an iteration, and returns the lanes that it ends.
     Ints count(Ints passed) { return busy & (((done += 1) == iterations_) | (early_stop_ ? passed : Ints{})); }
 

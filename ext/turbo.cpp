@@ -35,7 +35,8 @@ public:
 
     void run() {
         for (load(~Ints{}); any(queue_.busy);) {
-            for (int half = 0; half < 2; ++half) iterate(half, job_.extrinsic && queue_.may_end());
+            const bool with_parity = job_.extrinsic && (job_.failed_only ? queue_.must_end() : queue_.may_end());
+            for (int half = 0; half < 2; ++half) iterate(half, with_parity);
             const Ints passed = queue_.may_end() ? decide() == 0 : Ints{}, ended = queue_.count(passed);
             if (any(ended)) store(ended, passed), load(ended);
         }
@@ -101,7 +102,8 @@ private:
 
     NEVER_INLINE void store(const Ints ended, const Ints passed) {
         const Floats *priors = priors_, *second = second_, *parity = parity_;
-        if (job_.extrinsic)
+        const Ints soft = job_.failed_only ? ended & ~passed : ended;
+        if (job_.extrinsic && any(soft))
             rows().write(distinct_, [=, source = job_.source, inputs = inputs_](Index i) {
                 return source[i] < inputs ? Ring::times(priors[source[i]], second[source[i]]) : parity[source[i] - inputs];
             });
@@ -109,7 +111,9 @@ private:
             job_.crc_passed[block] = passed[lane] & 1, job_.iterations_run[block] = queue_.done[lane];
             decisions_.get(lane, job_.decisions + block * K_);
             for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second[k])[lane];
-            if (job_.extrinsic) store_extrinsic(lane, block);
+            if (!job_.extrinsic) return;
+            if (soft[lane]) return store_extrinsic(lane, block);
+            std::memset(job_.extrinsic + block * job_.transmitted, 0, job_.transmitted * sizeof(float));
         });
     }
 
@@ -143,17 +147,28 @@ void decode_turbo(const TurboJob& job) {
         Turbo<SumProduct>(job).run();
 }
 
-void encode_turbo(const uint8_t* bits, const int32_t* qpp, Index blocks, Index K, uint8_t* mother) {
-    for (Index block = 0; block < blocks; ++block, bits += K, mother += 3 * K + 12) {
+// Eight blocks at a time, one in each bit of a byte.
+void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K, Index transmitted,
+                  uint8_t* coded) {
+    Buffer<uint8_t> mother_store(3 * K + 12), sent_store(transmitted);
+    uint8_t *__restrict mother = mother_store, *__restrict sent = sent_store;
+    for (Index first = 0; first < blocks; first += 8) {
+        const int count = smaller<Index>(8, blocks - first);
+        std::memset(mother, 0, K);
+        for (int slice = 0; slice < count; ++slice, bits += K)
+            for (Index k = 0; k < K; ++k) mother[k] |= bits[k] ? 1 << slice : 0;
         uint8_t a, a1 = 0, a2 = 0, a3 = 0, b, b1 = 0, b2 = 0, b3 = 0;  // feedback bits and their delays
         for (Index k = 0; k < K + 3; ++k) {
             if (k < K)
-                mother[k] = bits[k], a = bits[k] ^ a2 ^ a3, b = bits[qpp[k]] ^ b2 ^ b3;
+                a = mother[k] ^ a2 ^ a3, b = mother[qpp[k]] ^ b2 ^ b3;
             else
                 mother[k] = a2 ^ a3, mother[k + 3] = b2 ^ b3, a = b = 0;
             mother[K + 6 + k] = a ^ a1 ^ a3, mother[2 * K + 9 + k] = b ^ b1 ^ b3;
             a3 = a2, a2 = a1, a1 = a, b3 = b2, b2 = b1, b1 = b;
         }
+        for (Index i = 0; i < transmitted; ++i) sent[i] = mother[source[i]];
+        for (int slice = 0; slice < count; ++slice, coded += transmitted)
+            for (Index i = 0; i < transmitted; ++i) coded[i] = (sent[i] & uint8_t(1 << slice)) != 0;
     }
 }
 

@@ -13,6 +13,7 @@ struct TurboJob {
     Index window;                     // see Constituent
     int iterations;
     bool max_log, early_stop;
+    bool failed_only;  // whether a block that passes its CRC gets extrinsic LLRs of 0
     float extrinsic_scale;
     const int32_t* qpp;       // [K]
     const int32_t* source;    // [transmitted] each bit's place in the mother codeword. Repeats come in turn
@@ -27,7 +28,8 @@ struct TurboJob {
 
 void decode_turbo(const TurboJob& job);
 
-// [blocks][K] bits to [blocks][3 K + 12] mother codewords.
-void encode_turbo(const uint8_t* bits, const int32_t* qpp, Index blocks, Index K, uint8_t* mother);
+// [blocks][K] bits to [blocks][transmitted].
+void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K, Index transmitted,
+                  uint8_t* coded);
 
 }  // namespace csdsim

@@ -4,6 +4,7 @@ import pytest
 from support import bits_of, errors_at, from_hex, vectors
 
 from csdsim import TurboCode
+from csdsim._codes.base import Soft
 from csdsim._codes.crc import CRC24A, CRC24B
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import streams, transmitted_places
@@ -118,6 +119,16 @@ def test_early_stop_ends_each_block_where_its_crc_first_passes(every_instruction
         assert np.array_equal(stopped.bits[block], by_iterations[n].bits[block])
         np.testing.assert_allclose(stopped.extrinsic[block], by_iterations[n].extrinsic[block], atol=0.02)
         assert np.array_equal(code.decode(llrs[block]).extrinsic, stopped.extrinsic[block])
+
+
+@pytest.mark.parametrize(("payload", "sigma"), [(104, 1.25), (6200, 1.19)])
+def test_failed_blocks_get_the_same_llrs_when_no_others_do(every_instruction_set, rng, payload, sigma):
+    """The longer has two code blocks, of which one may pass."""
+    code = TurboCode(payload)
+    llrs = noisy(rng, code.encode(rng.integers(0, 2, (40, payload))), sigma).astype(np.float32)
+    every, failed = code.decode(llrs), code._codec.decode(llrs, soft=Soft.FAILED)
+    assert 3 < every.crc_passed.sum() < 37 and np.array_equal(failed.bits, every.bits)
+    assert np.array_equal(failed.extrinsic[~every.crc_passed], every.extrinsic[~every.crc_passed])
 
 
 def test_crc_verdict_is_the_truth(rng):

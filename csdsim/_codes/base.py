@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Annotated, Any
 
 import numpy as np
@@ -32,6 +33,14 @@ class Decoded:
     """(...,) how many an iterative decoder ran, as a mean over any code blocks."""
 
 
+class Soft(IntEnum):
+    """The blocks whose extrinsic LLRs are wanted."""
+
+    NONE = 0
+    FAILED = 1
+    ALL = 2
+
+
 class Codec(ABC):
     """Its arrays are C-ordered and already checked, with one block a row."""
 
@@ -52,9 +61,9 @@ class Codec(ABC):
 
     @abstractmethod
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
-        """Without `soft`, the extrinsic LLRs may be left empty.
+        """Extrinsic LLRs that are not wanted may be 0, or the array empty if none is.
 
         `state` is (blocks, state_size), zero at first. Decoding starts from it, and updates it.
         """

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._checks import require_count
-from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSection, Decoded
+from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSection, Decoded, Soft
 from csdsim._errors import KeyProblem
 from csdsim._kernels import kernels
 from csdsim._keys.section import Place
@@ -91,7 +91,7 @@ class ConvolutionalCodec(Codec):
         return coded if coded.shape[1] == self.coded_bits else coded.compress(self._sent(), axis=1)
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         count, every = len(self._polynomials), llrs
         if punctured := self._steps * count > self.coded_bits:

@@ -8,7 +8,7 @@ import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._checks import require_choice, require_count
-from csdsim._codes.base import Codec, CodeSection, Decoded
+from csdsim._codes.base import Codec, CodeSection, Decoded, Soft
 from csdsim._codes.parity_encoder import make_encoder
 from csdsim._errors import KeyProblem
 from csdsim._kernels import kernels
@@ -90,7 +90,7 @@ class LdpcBlock(Codec):
         return self._encoder(payload, self._sent)
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         stops = self.stops_early and may_stop
         bits, extrinsic, *rest = kernels().decode_ldpc(llrs, self._graph, self._options, stops, soft, state)

@@ -6,7 +6,7 @@ import numpy as np
 
 from csdsim._arrays import Bits, Llrs
 from csdsim._checks import as_bits, as_llrs, require_count
-from csdsim._codes.base import MAX_BLOCK_BITS, Codec, CodeSection, Decoded, built_in_codec
+from csdsim._codes.base import MAX_BLOCK_BITS, Codec, CodeSection, Decoded, Soft, built_in_codec
 from csdsim._errors import InputError
 from csdsim._keys.section import Place, blame
 from csdsim._own.failures import guarded
@@ -34,7 +34,7 @@ class OwnCodec(Codec):
         return np.asarray(guarded(f"{self._packed.name}.encode", checked))
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         def checked() -> Decoded:
             found = self._packed.load().decode(llrs.copy())

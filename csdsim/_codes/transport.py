@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
-from csdsim._codes.base import Codec, Decoded
+from csdsim._codes.base import Codec, Decoded, Soft
 from csdsim._codes.crc import NO_CRC, Crc
 from csdsim._memory import Footprint
 
@@ -50,12 +50,14 @@ class Transport(Codec):
         return _joined([code.encode(self._block_crc.append(bits)) for code, bits in parts], len(payload))
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         blocks, parts = len(llrs), list(self._split(llrs, lambda code: code.coded_bits))
         states = (
             [] if state is None else [part for _, part in self._split(state, lambda code: code.state_size)]
         )
+        if soft and (len(parts) > 1 or self._groups[0][0] > 1):
+            soft = Soft.ALL  # one code block may pass where another fails
         found = [
             code.decode(part, soft=soft, may_stop=may_stop, state=states[index] if states else None)
             for index, (code, part) in enumerate(parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from csdsim._arrays import Bits, Llrs
 from csdsim._checks import require_choice, require_count
-from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSection, Decoded
+from csdsim._codes.base import MAX_BLOCK_BITS, BlockBits, Code, Codec, CodeSection, Decoded, Soft
 from csdsim._codes.crc import CRC24A, CRC24B, NO_CRC, Crc
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import transmitted_places
@@ -49,13 +49,10 @@ class TurboBlock(Codec):
 
     def encode(self, payload: Bits) -> Bits:
         filled = np.pad(payload, ((0, 0), (self._filler, 0))) if self._filler else payload
-        coded = np.empty((len(payload), self.coded_bits), np.uint8)
-        mother = kernels().encode_turbo(filled, self._qpp)
-        kernels().gather(mother, self._places[None], np.zeros(len(payload), np.intp), coded)
-        return coded
+        return np.asarray(kernels().encode_turbo(filled, self._qpp, self._places))
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         table, stops = self._crc.table(len(self._qpp)), self.stops_early and may_stop
         window = turbo_window(len(self._qpp) + 3, lanes())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from csdsim._arrays import Bits, Llrs
-from csdsim._codes.base import BlockBits, Codec, CodeSection, Decoded
+from csdsim._codes.base import BlockBits, Codec, CodeSection, Decoded, Soft
 from csdsim._keys.section import Place
 
 
@@ -18,7 +18,7 @@ class Uncoded(Codec):
         return payload
 
     def decode(
-        self, llrs: Llrs, *, soft: bool = True, may_stop: bool = True, state: Llrs | None = None
+        self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         return Decoded((llrs < 0).view(np.uint8), np.zeros_like(llrs), None)
 

@@ -14,7 +14,7 @@ cdef extern from "turbo.hpp" namespace "csdsim" nogil:
     cdef struct TurboJob:
         Py_ssize_t blocks, size, transmitted, filler, window
         int iterations
-        bint max_log, early_stop
+        bint max_log, early_stop, failed_only
         float extrinsic_scale
         const int32_t* qpp
         const int32_t* source
@@ -28,7 +28,7 @@ cdef extern from "turbo.hpp" namespace "csdsim" nogil:
 
     void run_turbo_decoder "csdsim::decode_turbo"(const TurboJob&) except +
     void run_turbo_encoder "csdsim::encode_turbo"(
-        const uint8_t*, const int32_t*, Py_ssize_t, Py_ssize_t, uint8_t*)
+        const uint8_t*, const int32_t*, const int32_t*, Py_ssize_t, Py_ssize_t, Py_ssize_t, uint8_t*) except +
 
 cdef extern from "ldpc.hpp" namespace "csdsim" nogil:
     cdef struct LdpcJob:
@@ -75,7 +75,7 @@ def divide(bits, by_delay):
 
 
 def decode_turbo(llrs, qpp, source, syndrome, filler, window, options, early_stop, soft, messages):
-    """Return the decided bits, extrinsic LLRs if `soft`, CRC verdicts and iterations."""
+    """Return the decided bits, the extrinsic LLRs that `soft` asks for, CRC verdicts and iterations."""
     cdef TurboJob job
     blocks, K = len(llrs), len(qpp)
     require(blocks > 0 and options.iterations > 0 and 0 <= filler < K, "blocks, iterations or filler")
@@ -85,7 +85,7 @@ def decode_turbo(llrs, qpp, source, syndrome, filler, window, options, early_sto
     job.blocks, job.size, job.transmitted, job.window = blocks, K, len(source), window
     job.iterations, job.extrinsic_scale = options.iterations, options.extrinsic_scale
     job.max_log, job.early_stop, job.filler = options.algorithm == "max-log", early_stop, filler
-    iterations = np.empty(blocks, np.int32)
+    iterations, job.failed_only = np.empty(blocks, np.int32), early_stop and soft == 1
     job.messages, job.iterations_run = floats(messages, (blocks, K)), ints(iterations, (blocks,))
     job.qpp, job.syndrome, job.source = ints(qpp, (K,)), ints(syndrome, (K,)), ints(source, (len(source),))
     job.llrs, job.extrinsic = floats(llrs, (blocks, len(source))), floats(extrinsic, llrs.shape)
@@ -95,12 +95,14 @@ def decode_turbo(llrs, qpp, source, syndrome, filler, window, options, early_sto
     return decisions, extrinsic, passed.view(bool), iterations
 
 
-def encode_turbo(bits, qpp):
-    """Return the mother codewords."""
-    blocks, K = bits.shape
-    mother = np.empty((blocks, 3 * K + 12), np.uint8)
-    run_turbo_encoder(octets(bits, bits.shape), ints(qpp, (K,)), blocks, K, octets(mother, mother.shape))
-    return mother
+def encode_turbo(bits, qpp, source):
+    """Return the bits of the mother codewords at the places `source`."""
+    (blocks, K), sent = bits.shape, len(source)
+    coded = np.empty((blocks, sent), np.uint8)
+    run_turbo_encoder(
+        octets(bits, bits.shape), ints(qpp, (K,)), ints(source, (sent,)), blocks, K, sent,
+        octets(coded, coded.shape))
+    return coded
 
 
 def decode_ldpc(llrs, graph, options, early_stop, soft, messages):
