@@ -9,7 +9,6 @@ py = import('python').find_installation(pure: false)
 families = [
   'branches',
   'convolutional',
-  'gaussian',
   'joint',
   'k_best',
   'lanes',
@@ -18,6 +17,7 @@ families = [
   'matrices',
   'matrix_design',
   'max_log',
+  'random',
   'rows',
   'surprise',
   'turbo',

@@ -116,7 +116,7 @@ class Link:
         payload, coded, padding = self.encode(chunk, use_code)
         size = self.code.coded_bits
         if self.interleaved:
-            order = kernels().permutations(chunk.words(Stream.INTERLEAVER, size), size)
+            order = chunk.permutations(size)
         else:
             order = np.tile(np.arange(size, dtype=np.int32), (len(coded), 1))
         sent = np.empty((len(coded), self.symbols * self.modulation.bits), np.uint8)

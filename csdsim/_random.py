@@ -44,16 +44,20 @@ class Chunk:
 
     def words(self, stream: Stream, count: int) -> Array:
         """(blocks, count) random uint32, and one more column if count is odd."""
-        return self._raw(stream, count).view(np.uint32)
+        generator, width = self.rng(stream).bit_generator, (count + 1) // 2
+        generator.random_raw(self.start * width, output=False)
+        return generator.random_raw((self.stop - self.start, width)).view(np.uint32)
 
     def normals(self, stream: Stream, count: int, deviation: float = 1.0) -> Array:
         """(blocks, count) normal float64."""
-        return np.asarray(kernels().normals(self._raw(stream, count), count, deviation))
+        return np.asarray(kernels().normals(*self._draws(stream), count, deviation))
 
-    def _raw(self, stream: Stream, halves: int) -> Array:
-        generator, width = self.rng(stream).bit_generator, (halves + 1) // 2
-        generator.random_raw(self.start * width, output=False)
-        return generator.random_raw((self.stop - self.start, width))
+    def permutations(self, size: int) -> Array:
+        """(blocks, size) int32."""
+        return np.asarray(kernels().permutations(*self._draws(Stream.INTERLEAVER), size))
+
+    def _draws(self, stream: Stream) -> tuple[Array, int, int]:
+        return self.rng(stream).bit_generator.state["state"]["state"], self.start, self.stop - self.start
 
     def coefficients(self, channel: Channel, chunk_blocks: int, each: int = 1) -> Array:
         """`each` draws of H for every block, on the first axis; or a batch of one if H is fixed."""

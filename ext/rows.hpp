@@ -5,9 +5,6 @@
 
 namespace csdsim {
 
-// One uniform permutation for each row of random words (Fisher and Yates).
-void permutations(const uint32_t* words, Index stride, Index rows, Index size, int32_t* order);
-
 struct Shuffle {
     Index blocks, size;    // size is the width of `order`
     const int32_t* order;  // [any][size]
@@ -31,6 +28,7 @@ void syndromes(const uint8_t* bits, Index rows, Index size, const int32_t* table
 struct FilterJob {
     Index blocks, signal_size, out_size, length, skip;  // in samples
     int parts, tap_parts;                               // doubles in a sample, and in a tap
+    bool replace;                                       // whether `out` is cleared first
     const double* signal;
     const double* taps;  // [blocks][length]
     double* out;

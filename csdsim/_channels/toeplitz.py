@@ -146,10 +146,10 @@ class ToeplitzObservation(Observation):
 
     def correlate(self) -> Array:
         """The matched filter's output at the symbols. Its few taps need no FFT."""
-        z = np.zeros((self.H.shape[2], *self.y.shape[:2], self.uses), np.result_type(self.y, self.H))
+        z = np.empty((self.H.shape[2], *self.y.shape[:2], self.uses), np.result_type(self.y, self.H))
         taps = self.H[..., ::-1].conj() * self.adjoint_scale
         for stream, out in enumerate(z):
-            add_filtered(self.y, taps[:, :, stream], taps.shape[-1] - 1, out)
+            add_filtered(self.y, taps[:, :, stream], taps.shape[-1] - 1, out, replace=True)
         return _sum_of_branches(np.moveaxis(z, 0, -1)).reshape(len(self.y), -1)
 
     def to_signal(self, symbols: Array) -> Array:
@@ -172,9 +172,9 @@ def spectral_information(response: Array, n0: float, real_symbols: bool = False)
     return Spectra(J + np.roll(J[:, ::-1], 1, axis=1) if real_symbols else J)
 
 
-def add_filtered(signal: Array, taps: Array, skip: int, out: Array) -> None:
+def add_filtered(signal: Array, taps: Array, skip: int, out: Array, *, replace: bool = False) -> None:
     """Add the convolution along the last axis, less its first `skip` samples, to the C-ordered `out`."""
     rows = np.ascontiguousarray(np.broadcast_to(taps, (*out.shape[:-1], taps.shape[-1])))
     source = np.ascontiguousarray(signal, out.dtype)
     flat = (array.reshape(-1, array.shape[-1]) for array in (source, rows, out))
-    kernels().add_filtered(*flat, skip)
+    kernels().add_filtered(*flat, skip, replace)

@@ -1,5 +1,10 @@
-cdef extern from "gaussian.hpp" namespace "csdsim" nogil:
-    void run_normals "csdsim::normals"(const uint64_t*, Py_ssize_t, Py_ssize_t, double, double*)
+cdef extern from "random.hpp" namespace "csdsim" nogil:
+    cdef struct Draws:
+        const uint64_t* state
+        Py_ssize_t skip, rows, size
+
+    void run_normals "csdsim::normals"(const Draws&, double, double*)
+    void run_permutations "csdsim::permutations"(const Draws&, int32_t*)
 
 cdef extern from "rows.hpp" namespace "csdsim" nogil:
     cdef struct Shuffle:
@@ -10,12 +15,11 @@ cdef extern from "rows.hpp" namespace "csdsim" nogil:
     cdef struct FilterJob:
         Py_ssize_t blocks, signal_size, out_size, length, skip
         int parts, tap_parts
+        bint replace
         const double* signal
         const double* taps
         double* out
 
-    void run_permutations "csdsim::permutations"(
-        const uint32_t*, Py_ssize_t, Py_ssize_t, Py_ssize_t, int32_t*)
     void gather_bits "csdsim::gather"(const Shuffle&, const uint8_t*, uint8_t*)
     void gather_llrs "csdsim::gather"(const Shuffle&, const float*, float*)
     void run_scatter "csdsim::scatter"(const Shuffle&, const float*, float*)
@@ -24,20 +28,21 @@ cdef extern from "rows.hpp" namespace "csdsim" nogil:
     void run_filter "csdsim::add_filtered"(const FilterJob&)
 
 
-def normals(words, size, deviation):
-    """Return `size` normal deviates for each row of 64-bit random words."""
-    out = np.empty((len(words), size))
-    cdef void* source = address(words, np.uint64, (len(words), (size + 1) // 2))
-    run_normals(<uint64_t*> source, len(words), size, deviation, doubles(out, out.shape))
+cdef Draws draws_of(state, skip, rows, size) except *:
+    return Draws(<uint64_t*> address(state, np.uint64, (4,)), skip, rows, size)
+
+
+def normals(state, skip, rows, size, deviation):
+    """Return rows of normal deviates, from the state of an SFC64 generator."""
+    out = np.empty((rows, size))
+    run_normals(draws_of(state, skip, rows, size), deviation, doubles(out, out.shape))
     return out
 
 
-def permutations(words, size):
-    """Return a permutation of `size` places for each row of 32-bit random words."""
-    require(size <= words.shape[1], "words")
-    order = np.empty((len(words), size), np.int32)
-    cdef void* source = address(words, np.uint32, words.shape)
-    run_permutations(<uint32_t*> source, words.shape[1], len(words), size, ints(order, order.shape))
+def permutations(state, skip, rows, size):
+    """Return rows that each permute `size` places, likewise."""
+    order = np.empty((rows, size), np.int32)
+    run_permutations(draws_of(state, skip, rows, size), ints(order, order.shape))
     return order
 
 
@@ -89,7 +94,7 @@ def syndromes(bits, table):
     return result
 
 
-def add_filtered(signal, taps, out, skip):
+def add_filtered(signal, taps, out, skip, replace):
     """Add the convolution of each row with its taps to `out`, less its first `skip` samples."""
     cdef FilterJob job
     blocks = len(out)
@@ -98,6 +103,6 @@ def add_filtered(signal, taps, out, skip):
     job.signal_size, job.out_size = signal.shape[1], out.shape[1]
     job.skip, job.parts, job.tap_parts = skip, out.itemsize // 8, taps.itemsize // 8
     job.signal, job.taps = samples(signal, (blocks, job.signal_size)), samples(taps, (blocks, job.length))
-    job.out = samples(out, (blocks, job.out_size))
+    job.out, job.replace = samples(out, (blocks, job.out_size)), replace
     with nogil:
         run_filter(job)
