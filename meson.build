@@ -19,6 +19,7 @@ families = [
   'max_log',
   'random',
   'rows',
+  'soft_bits',
   'surprise',
   'turbo',
   'ungerboeck',

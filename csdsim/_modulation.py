@@ -36,10 +36,10 @@ class Modulation:
         Any function of a label is a sum of products of its bits' signs, and the mean of a sign is
         tanh(LLR / 2).
         """
-        signs = np.tanh(llrs * np.float32(0.5)).reshape(len(llrs), -1, self.bits)
         if self.antipodal:
-            mean = (signs * np.float64(self.points[0].real)).view(self.points.dtype)[:, :, 0]
-            return mean, 1 - (mean * mean.conj()).real
+            mean, variance = kernels().soft_antipodal(np.ascontiguousarray(llrs, np.float32), self.bits)
+            return mean, variance
+        signs = np.tanh(llrs * np.float32(0.5)).reshape(len(llrs), -1, self.bits)
         real, imaginary, energy = (_expectation(terms, signs.astype(float)) for terms in self._expansions)
         return real if self.is_real else real + 1j * imaginary, energy - real**2 - imaginary**2
 

@@ -207,11 +207,7 @@ private:
         const float share = job_.first_share;
         for (Index i = 0; i < bits; ++i) {
             Floats llr = clip(first_[i] - priors_[i], -LLR_CLIP, LLR_CLIP);
-            if (job_.passes > 1) {
-                const Floats odds = exp(llr), later = exp(clip(best_[i] - priors_[i], -LLR_CLIP, LLR_CLIP));
-                const Floats one = share / (1.f + odds), later_one = (1 - share) / (1.f + later);
-                llr = log((one * odds + later_one * later) / (one + later_one));
-            }
+            if (job_.passes > 1) llr = mixture(llr, clip(best_[i] - priors_[i], -LLR_CLIP, LLR_CLIP), share);
             extrinsic.store(i * job_.rails, llr);
         }
     }

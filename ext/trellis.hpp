@@ -215,4 +215,11 @@ ALWAYS_INLINE Floats bit_llr(const Floats* posterior, int labels, int mask) {
 // level, which log_ratio() covers.
 constexpr float LLR_CLIP = 30;
 
+// The LLR of share * P(first) + (1 - share) * P(last), for clipped LLRs.
+ALWAYS_INLINE Floats mixture(Floats first, Floats last, float share) {
+    const Floats odds = exp(first), later = exp(last);
+    const Floats one = share * (1.f + later), later_one = (1 - share) * (1.f + odds);
+    return log((one * odds + later_one * later) / (one + later_one));
+}
+
 }  // namespace csdsim

@@ -86,3 +86,14 @@ def test_the_noise_is_white_and_normal_far_into_its_tails(every_instruction_set)
     for series in (noise.ravel(), noise.ravel() ** 2):
         for lag in (1, 2, 16):
             assert abs(np.corrcoef(series[lag:], series[:-lag])[0, 1]) < Z_LIMIT / np.sqrt(noise.size)
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk"])
+def test_antipodal_soft_symbols_are_tanh(every_instruction_set, rng, name):
+    llrs = np.r_[0, 0, np.inf, -np.inf, rng.normal(0, 10, 3 * 38 - 4)].reshape(3, 38).astype(np.float32)
+    signs = np.tanh(llrs.astype(float) / 2)
+    expected = signs if name == "bpsk" else signs.view(complex) / np.sqrt(2)
+    mean, variance = MODULATIONS[name].soft_symbols(llrs)
+    np.testing.assert_allclose(mean, expected, atol=3e-7)
+    np.testing.assert_allclose(variance, 1 - abs(expected) ** 2, atol=6e-7)
+    assert mean[0, 0] == 0

@@ -94,9 +94,7 @@ class Bcjr:
     def _antipodal(self, z: Array) -> Detection:
         """With no memory, each bit of BPSK or QPSK is the sign of one part of z, and needs no search."""
         gain = 2.0 if self.modulation.is_real else 4 * self.modulation.points[0].real
-        parts = z.view(float)
-        llrs = np.multiply(parts, gain, out=np.empty(parts.shape, np.float32))
-        return Detection(llrs.clip(-LLR_CLIP, LLR_CLIP, out=llrs), z[:0], z[:0])
+        return Detection(kernels().scale_to_llrs(z.view(float), gain), z[:0], z[:0])
 
     def _covariance(self, means: Array, moments: Array) -> Array:
         """From the kernel's sums of E[x_k conj(x_(k-d))] for each row of G."""

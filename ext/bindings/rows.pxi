@@ -6,6 +6,12 @@ cdef extern from "random.hpp" namespace "csdsim" nogil:
     void run_normals "csdsim::normals"(const Draws&, double, double*)
     void run_permutations "csdsim::permutations"(const Draws&, int32_t*)
 
+cdef extern from "soft_bits.hpp" namespace "csdsim" nogil:
+    void run_scaling "csdsim::scale_to_llrs"(const double*, Py_ssize_t, Py_ssize_t, double, float*)
+    void run_softening "csdsim::soft_antipodal"(
+        const float*, Py_ssize_t, Py_ssize_t, int, double*, double*) except +
+    void run_mixing "csdsim::mix_llrs"(const float*, const float*, Py_ssize_t, Py_ssize_t, float, float*)
+
 cdef extern from "rows.hpp" namespace "csdsim" nogil:
     cdef struct Shuffle:
         Py_ssize_t blocks, size, source_width, target_width
@@ -44,6 +50,29 @@ def permutations(state, skip, rows, size):
     order = np.empty((rows, size), np.int32)
     run_permutations(draws_of(state, skip, rows, size), ints(order, order.shape))
     return order
+
+
+def scale_to_llrs(parts, gain):
+    llrs = np.empty(parts.shape, np.float32)
+    run_scaling(doubles(parts, parts.shape), len(parts), parts.shape[1], gain, floats(llrs, parts.shape))
+    return llrs
+
+
+def soft_antipodal(llrs, parts):
+    """Return the means and variances of BPSK symbols, or with 2 parts of QPSK symbols."""
+    require(0 < parts <= 2 and llrs.shape[1] % parts == 0, "parts")
+    shape = len(llrs), llrs.shape[1] // parts
+    means, variances = np.empty(shape, complex if parts == 2 else float), np.empty(shape)
+    run_softening(
+        floats(llrs, llrs.shape), len(llrs), llrs.shape[1], parts,
+        samples(means, shape), doubles(variances, shape))
+    return means, variances
+
+
+def mix_llrs(first, last, share):
+    shape, mixed = first.shape, np.empty_like(first)
+    run_mixing(floats(first, shape), floats(last, shape), shape[0], shape[1], share, floats(mixed, shape))
+    return mixed
 
 
 cdef Shuffle shuffle_of(source, order, rows, target) except *:

@@ -1,0 +1,54 @@
+#include "soft_bits.hpp"
+
+#include "trellis.hpp"
+
+namespace csdsim {
+
+// Calls visit(first, count) on runs of up to a vector's length. All but a row's last have a constant count.
+template <class Visit>
+ALWAYS_INLINE void by_vectors(Index rows, Index size, Visit visit) {
+    for (Index first = 0, end = size; rows > 0; --rows, first = end, end += size) {
+        for (; first + LANES <= end; first += LANES) visit(first, LANES);
+        if (first < end) visit(first, end - first);
+    }
+}
+
+ALWAYS_INLINE Floats load(const float* from, Index count) {
+    Floats x = {};
+    std::memcpy(&x, from, count * sizeof(float));
+    return x;
+}
+
+ALWAYS_INLINE void store(Floats x, float* to, Index count) { std::memcpy(to, &x, count * sizeof(float)); }
+
+void scale_to_llrs(const double* parts, Index rows, Index size, double gain, float* llrs) {
+    by_vectors(rows, size, [=](Index i, Index count) __attribute__((always_inline)) {
+        float scaled[LANES] = {};
+        for (Index lane = 0; lane < count; ++lane) scaled[lane] = gain * parts[i + lane];
+        store(clip(load(scaled, LANES), -LLR_CLIP, LLR_CLIP), llrs + i, count);
+    });
+}
+
+void soft_antipodal(const float* llrs, Index rows, Index size, int parts, double* __restrict means, double* __restrict variances) {
+    const double amplitude = __builtin_sqrt(1. / parts);
+    Buffer<float> signs(size);
+    for (; rows > 0; --rows, llrs += size, means += size, variances += size / parts) {
+        by_vectors(1, size, [&](Index i, Index count) __attribute__((always_inline)) {
+            const Floats odds = exp(clip(load(llrs + i, count), -80, 80));
+            store((odds - 1.f) / (odds + 1.f), signs + i, count);
+        });
+        for (Index i = 0; i < size; ++i) means[i] = amplitude * signs[i];
+        if (parts == 1)
+            for (Index n = 0; n < size; ++n) variances[n] = 1 - means[n] * means[n];
+        else
+            for (Index n = 0; n < size / 2; ++n) variances[n] = 1 - (means[2 * n] * means[2 * n] + means[2 * n + 1] * means[2 * n + 1]);
+    }
+}
+
+void mix_llrs(const float* first, const float* last, Index rows, Index size, float share, float* mixed) {
+    by_vectors(rows, size, [=](Index i, Index count) __attribute__((always_inline)) {
+        store(mixture(load(first + i, count), load(last + i, count), share), mixed + i, count);
+    });
+}
+
+}  // namespace csdsim
