@@ -9,6 +9,7 @@ py = import('python').find_installation(pure: false)
 families = [
   'branches',
   'convolutional',
+  'fourier',
   'joint',
   'k_best',
   'lanes',

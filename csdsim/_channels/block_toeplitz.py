@@ -72,8 +72,9 @@ class BlockObservation(ToeplitzObservation):
     def to_symbols(self, signal: Array) -> Array:
         return np.asarray(fft.ifft(signal, axis=1)[:, : self.uses].reshape(len(signal), -1))
 
-    def apply(self, operator: Algebra, signal: Array) -> Array:
-        return multiply(operator.values, signal[..., None])[..., 0]
+    def apply(self, operator: Algebra, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
+        applied = multiply(operator.values, signal[..., None])[..., 0]
+        return applied if other is None else applied + gain * other
 
 
 def _response(H: Array, grid: int) -> Array:

@@ -83,8 +83,9 @@ class FlatObservation(Observation):
     def to_symbols(self, signal: Array) -> Array:
         return signal.reshape(len(signal), -1)
 
-    def apply(self, operator: Algebra, signal: Array) -> Array:
-        return np.asarray(signal @ operator.values.mT)
+    def apply(self, operator: Algebra, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
+        applied: Array = signal @ operator.values.mT
+        return applied if other is None else applied + gain * other
 
 
 def matrix_information(H: Array, n0: float, real_symbols: bool = False) -> Matrices:

@@ -34,7 +34,14 @@ class Observation(ABC):
     """BPSK is not circular, so it uses the real model: J = 2 Re(H'H) / N0 and z = 2 Re(V y)."""
 
     def select(self, blocks: Array) -> Self:
-        return replace(self, y=self.y[blocks], H=select(self.H, blocks))
+        """What was worked out for all the blocks is kept for these."""
+        chosen = replace(self, y=self.y[blocks], H=select(self.H, blocks))
+        for name, value in vars(self).items():
+            if name not in vars(chosen):
+                vars(chosen)[name] = (
+                    value.select(blocks) if isinstance(value, Algebra) else select(value, blocks)
+                )
+        return chosen
 
     @property
     def adjoint_scale(self) -> float:
@@ -66,4 +73,5 @@ class Observation(ABC):
     def to_symbols(self, signal: Array) -> Array: ...
 
     @abstractmethod
-    def apply(self, operator: Algebra, signal: Array) -> Array: ...
+    def apply(self, operator: Algebra, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
+        """The operator times the signal, plus gain times any other signal."""

@@ -12,6 +12,7 @@ from csdsim._channels.observation import Observation, Window
 from csdsim._channels.structure import Structure
 from csdsim._design.operators import Algebra, Spectra, lags
 from csdsim._design.problem import Design
+from csdsim._fourier import product, to_spectrum, to_taps
 from csdsim._kernels import kernels
 
 _MAX_GRID_ENTRIES = 1 << 20
@@ -53,7 +54,7 @@ class Toeplitz(Structure):
             grid *= 2
 
     def information_on(self, grid: int, H: Array, n0: float) -> Algebra:
-        return spectral_information(fft.fft(H[:, :, 0], grid), n0)
+        return spectral_information(to_spectrum(H[:, :, 0], grid), n0)
 
     def normal_equations(self, x: Array, y: Array) -> tuple[Array, Array]:
         by_antenna, L = np.ascontiguousarray(x.reshape(len(x), -1, self.tx).mT), self.length
@@ -102,7 +103,11 @@ class ToeplitzObservation(Observation):
 
     @cached_property
     def _response(self) -> Array:
-        return np.asarray(fft.fft(self.H[:, :, 0], self.grid))
+        return to_spectrum(self.H[:, :, 0], self.grid)
+
+    @cached_property
+    def _received(self) -> Array:
+        return self.to_signal(self.y)
 
     @cached_property
     def _adjoint(self) -> Array:
@@ -126,23 +131,22 @@ class ToeplitzObservation(Observation):
     def front_end(self, filters: Filters, xhat: Array | None) -> Array:
         if filters.V is None and (filters.R is None or xhat is None):
             return self.correlate()
-        z = self._combined(self._adjoint if filters.V is None else filters.V)
-        if filters.R is not None and xhat is not None:
-            z -= filters.R * self.to_signal(xhat)
-        return self.to_symbols(z)
+        echo = None if filters.R is None or xhat is None else product(filters.R, self.to_signal(xhat))
+        return self.to_symbols(self._combined(self._adjoint if filters.V is None else filters.V, echo))
 
     def matched(self) -> Array:
         u = self._combined(self._adjoint)
-        return self.to_signal(fft.ifft(u).real) if self.real_symbols else u
+        return self.to_signal(to_taps(u).real) if self.real_symbols else u
 
     def banded(self) -> tuple[Array, Array]:
         J, u = self.J.rows(self.H.shape[2] * self.H.shape[3] - 1), self.correlate()
         return J, u.real if self.real_symbols else u
 
-    def _combined(self, V: Array) -> Array:
-        branches = self.to_signal(self.y)
-        branches *= V
-        return _sum_of_branches(branches)
+    def _combined(self, V: Array, less: Array | None = None) -> Array:
+        z = product(V[:, 0], self._received[:, 0], less, -1)
+        for antenna in range(1, V.shape[1]):
+            z = product(V[:, antenna], self._received[:, antenna], z)
+        return z
 
     def correlate(self) -> Array:
         """The matched filter's output at the symbols. Its few taps need no FFT."""
@@ -153,13 +157,13 @@ class ToeplitzObservation(Observation):
         return _sum_of_branches(np.moveaxis(z, 0, -1)).reshape(len(self.y), -1)
 
     def to_signal(self, symbols: Array) -> Array:
-        return np.asarray(fft.fft(symbols, self.grid))
+        return to_spectrum(symbols, self.grid)
 
     def to_symbols(self, signal: Array) -> Array:
-        return np.asarray(fft.ifft(signal)[:, : self.uses])
+        return to_taps(signal, self.uses)
 
-    def apply(self, operator: Algebra, signal: Array) -> Array:
-        return np.asarray(operator.values * signal)
+    def apply(self, operator: Algebra, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
+        return product(operator.values, signal, other, gain)
 
 
 def _sum_of_branches(array: Array) -> Array:

@@ -44,7 +44,7 @@ class Designer:
             for index, level in enumerate(missing):
                 table[n0, level] = filters.select(np.array([index])), select(failed, np.array([index]))
         found = [table[n0, level] for level in levels]
-        while (
+        while missing and (
             len(table) * 32 * observation.J.values.size * self._settings.channel.structure.rx > _TABLE_BYTES
         ):
             del table[next(iter(table))]

@@ -12,6 +12,30 @@ cdef extern from "soft_bits.hpp" namespace "csdsim" nogil:
         const float*, Py_ssize_t, Py_ssize_t, int, double*, double*) except +
     void run_mixing "csdsim::mix_llrs"(const float*, const float*, Py_ssize_t, Py_ssize_t, float, float*)
 
+cdef extern from "fourier.hpp" namespace "csdsim" nogil:
+    cdef struct FourierJob:
+        Py_ssize_t rows, size, given, kept
+        int parts
+        bint inverse
+        const int32_t* radices
+        const int32_t* places
+        const double* roots
+        const double* input
+        double* output
+
+    void run_transform "csdsim::transform"(const FourierJob&) except +
+
+    cdef struct ProductJob:
+        Py_ssize_t rows, size, stride
+        int parts
+        double gain
+        const double* response
+        const double* signal
+        const double* other
+        double* out
+
+    void run_product "csdsim::multiply_spectra"(const ProductJob&)
+
 cdef extern from "rows.hpp" namespace "csdsim" nogil:
     cdef struct Shuffle:
         Py_ssize_t blocks, size, source_width, target_width
@@ -73,6 +97,34 @@ def mix_llrs(first, last, share):
     shape, mixed = first.shape, np.empty_like(first)
     run_mixing(floats(first, shape), floats(last, shape), shape[0], shape[1], share, floats(mixed, shape))
     return mixed
+
+
+def transform(rows, plan, kept, inverse):
+    """Return the first `kept` entries of each row's transform. `plan` is (radices, places, roots)."""
+    cdef FourierJob job
+    radices, places, roots = plan
+    size, output = len(roots), np.empty((len(rows), kept), complex)
+    require(rows.shape[1] <= size and kept <= size, "size")
+    job.rows, job.size, job.given, job.kept = len(rows), size, rows.shape[1], kept
+    job.parts, job.inverse, job.radices = rows.itemsize // 8, inverse, ints(radices, radices.shape)
+    job.places, job.roots = ints(places, (size,)), complexes(roots, (size,))
+    job.input, job.output = samples(rows, rows.shape), complexes(output, output.shape)
+    with nogil:
+        run_transform(job)
+    return output
+
+
+def multiply_spectra(response, signal, other, gain):
+    """Return response * signal + gain * other. One row of response stands for all, and None for zeros."""
+    cdef ProductJob job
+    shape, shared, out = signal.shape, len(response) == 1, np.empty_like(signal)
+    job.rows, job.size = shape
+    job.parts, job.gain = response.itemsize // 8, gain
+    job.stride = 0 if shared else job.parts * job.size
+    job.response = samples(response, (1, job.size) if shared else shape)
+    job.signal, job.other, job.out = complexes(signal, shape), complexes(other, shape), complexes(out, shape)
+    run_product(job)
+    return out
 
 
 cdef Shuffle shuffle_of(source, order, rows, target) except *:

@@ -1,0 +1,54 @@
+"""Fourier transforms along the last axis: by a kernel on the short grids of most links, or else by SciPy."""
+
+import functools
+
+import numpy as np
+from scipy import fft
+
+from csdsim._arrays import Array
+from csdsim._kernels import kernels
+
+_LARGEST = 1 << 13
+"""Past this, a vector's worth of rows leaves the cache."""
+
+
+def to_spectrum(taps: Array, grid: int | None = None) -> Array:
+    """The FFT, after padding with zeros to `grid`."""
+    grid = grid or taps.shape[-1]
+    return _transform(taps, grid, grid, inverse=False) if _plan(grid) else np.asarray(fft.fft(taps, grid))
+
+
+def to_taps(spectrum: Array, count: int | None = None) -> Array:
+    """The first `count` entries of the inverse FFT."""
+    grid = spectrum.shape[-1]
+    if _plan(grid):
+        return _transform(spectrum, grid, count or grid, inverse=True)
+    return np.asarray(fft.ifft(spectrum)[..., :count])
+
+
+def product(response: Array, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
+    """response * signal + gain * other in one pass, for (blocks, grid) spectra. The first may be one row."""
+    response, signal = (
+        np.ascontiguousarray(response, np.result_type(response, float)),
+        np.ascontiguousarray(signal),
+    )
+    return np.asarray(kernels().multiply_spectra(response, signal, other, gain))
+
+
+def _transform(array: Array, grid: int, kept: int, *, inverse: bool) -> Array:
+    rows = np.ascontiguousarray(array, np.result_type(array, float)).reshape(-1, array.shape[-1])
+    return np.asarray(kernels().transform(rows, _plan(grid), kept, inverse).reshape(*array.shape[:-1], kept))
+
+
+@functools.lru_cache(maxsize=64)
+def _plan(grid: int) -> tuple[Array, Array, Array] | None:
+    """What ext/fourier.hpp calls radices, places and roots."""
+    radices, rest = [], grid
+    for radix in (4, 2, 3, 5, 7, 11):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    if rest > 1 or not 1 < grid <= _LARGEST:
+        return None
+    places = np.arange(grid, dtype=np.int32).reshape(radices).T.ravel()
+    return np.array(radices, np.int32), places, np.exp(-2j * np.pi / grid * np.arange(grid))
