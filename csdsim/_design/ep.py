@@ -42,35 +42,36 @@ def first_message(J: Algebra, p: Array, memory: int) -> Message:
 
 def next_message(J: Algebra, Lam: Algebra, target: Algebra, memory: int) -> Message:
     """Move Lam toward the target by 1, 1/2, 1/4, ..., whichever first keeps Lam and G in bounds."""
-    like, I = type(J), J.identity()
-    shape = np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
-    change, steps = like(np.broadcast_to((target - Lam).values, shape)), np.ones(shape[0])
-    moved, covariance, W, G = np.empty((4, *shape), complex)
-    going = np.arange(shape[0])
-    for attempt in range(_HALVINGS + 1):
-        steps[going] = 0.5**attempt if attempt < _HALVINGS else 0
-        trial = Lam.select(going) + change.select(going) * steps[going[0]]
-        valid = trial.is_positive() | (attempt == _HALVINGS)
-        if not valid.any():
-            continue
-        tried, trial = going[valid], trial.select(np.flatnonzero(valid))
-        S = (trial + J.select(tried)).inv()
-        B = S.banded_inverse(memory)
-        moved[tried], W[tried], G[tried] = trial.values, (B @ S).values, (B - trial).values
-        covariance[tried] = S.values
-        valid[valid] = (B - trial - LOWEST_EIGENVALUE * I).is_positive()
-        going = going[~valid]
+    like, shape = type(J), np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
+    trial, steps = like(np.broadcast_to(target.values, shape)), np.ones(shape[0])
+    (S, W, G), valid = _answer(J, trial, memory)
+    moved, going = trial, np.flatnonzero(~valid)
+    if len(going):
+        moved = like(trial.values.astype(G.values.dtype))
+    for attempt in range(1, _HALVINGS + 1):
         if not len(going):
             break
-    return Message(like(moved), like(covariance), like(W), like(G), steps)
+        steps[going] = step = 0.5**attempt if attempt < _HALVINGS else 0
+        trial = Lam.select(going) + (target.select(going) - Lam.select(going)) * step
+        parts, valid = _answer(J.select(going), trial, memory)
+        for whole, part in zip((moved, S, W, G), (trial, *parts), strict=True):
+            whole.values[going] = part.values
+        going = going[~np.broadcast_to(valid, len(going))]
+    return Message(moved, S, W, G, steps)
 
 
-def posterior_covariance(J: Algebra, covariance: Array) -> Algebra:
-    """C with its variances floored, from C[k, k - d] as (batch, streams, memory + 1)."""
-    rows = covariance[:, :, ::-1].copy()
-    rows[:, :, -1] = (rows[:, :, -1].real + VARIANCE_FLOOR) / 2
-    lower = J.from_rows(rows)
-    return lower + lower.H
+def _answer(J: Algebra, Lam: Algebra, memory: int) -> tuple[tuple[Algebra, ...], Array]:
+    """S, W and G, and where they are in bounds. Elsewhere they may be anything."""
+    with np.errstate(all="ignore"):
+        S = (Lam + J).inv()
+        B = S.precision(S.windows(memory))
+        G = B - Lam
+        return (S, B @ S, G), Lam.exceeds(0) & G.exceeds(LOWEST_EIGENVALUE)
+
+
+def posterior_covariance(J: Algebra, covariance: Array) -> Array:
+    """The windows of C with its variances floored, from C[k, k - d] as (batch, streams, memory + 1)."""
+    return J.windows_from(covariance + VARIANCE_FLOOR * (np.arange(covariance.shape[-1]) == 0))
 
 
 def first_pass(problem: Problem) -> Design:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from csdsim._arrays import Array
-from csdsim._design.operators import Matrices, MatrixValued, lags
+from csdsim._design.operators import MatrixValued, lags
 
 
 class MatrixSpectra(MatrixValued):
@@ -56,7 +56,3 @@ class MatrixSpectra(MatrixValued):
 
     def eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.values).reshape(len(self.values), -1)
-
-    def is_positive(self) -> Array:
-        each = Matrices(self.values.reshape(-1, self.streams, self.streams)).is_positive()
-        return np.asarray(each.reshape(len(self.values), -1).all(axis=1))

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
 
 from csdsim._arrays import Array, select
+from csdsim._fourier import to_spectrum, to_taps
 from csdsim._kernels import kernels
 
 
@@ -41,10 +41,22 @@ _FEW_LAGS = 7
 
 
 @functools.lru_cache(maxsize=16)
-def _waves(at_lags: tuple[int, ...], grid: int) -> tuple[Array, Array]:
-    """(lags, grid) from taps to a spectrum, and (grid, lags) back."""
-    waves = np.exp(-2j * np.pi / grid * (np.outer(at_lags, np.arange(grid)) % grid))
-    return waves, np.ascontiguousarray(waves.conj().T / grid)
+def _waves(at_lags: tuple[int, ...], grid: int) -> Array:
+    """(lags, grid), from taps to a spectrum."""
+    return np.asarray(np.exp(-2j * np.pi / grid * (np.outer(at_lags, np.arange(grid)) % grid)))
+
+
+@functools.lru_cache(maxsize=16)
+def _sinusoids(count: int, grid: int) -> Array:
+    """(2 count, grid): the cosine and the sine of each lag from 0, in turn."""
+    waves = _waves(tuple(range(count)), grid)
+    return np.stack([waves.real, -waves.imag], axis=1).reshape(-1, grid)
+
+
+def _at_lags(taps: Array, at_lags: Array) -> Array:
+    """Of a Hermitian Toeplitz operator, from its taps at lags 0, 1, ... on the last axis."""
+    taps = taps[..., np.abs(at_lags)]
+    return np.where(at_lags > 0, taps, np.where(at_lags < 0, taps.conj(), taps.real))
 
 
 def lags(size: int) -> Array:
@@ -107,7 +119,11 @@ class Algebra(Operator):
     """Every operator is one of these. Only what Operator has is public."""
 
     def banded_inverse(self, memory: int) -> Self:
-        U = self.from_rows(factor_rows(invert_hermitian(self.windows(memory))))
+        return Algebra.precision(self, self.windows(memory))
+
+    def precision(self, windows: Array) -> Self:
+        """banded_inverse() of the operator that has these windows()."""
+        U = self.from_rows(factor_rows(invert_hermitian(windows)))
         return U.H @ U
 
     @abstractmethod
@@ -126,6 +142,13 @@ class Algebra(Operator):
     def from_rows(self, rows: Array) -> Self:
         """A lower banded operator, from (batch, streams, memory + 1) rows that end on the diagonal."""
 
+    def windows_from(self, rows: Array) -> Array:
+        """The windows() of the Hermitian operator that has these rows()."""
+        halved = rows[:, :, ::-1].astype(complex)
+        halved[:, :, -1] = halved[:, :, -1].real / 2
+        lower = self.from_rows(halved)
+        return (lower + lower.H).windows(rows.shape[-1] - 1)
+
     @abstractmethod
     def trace(self) -> Array:
         """(batch,) real part of the trace: per vector for MIMO, per symbol for ISI."""
@@ -134,9 +157,9 @@ class Algebra(Operator):
     def eigenvalues(self) -> Array:
         """(batch, n) of a Hermitian operator."""
 
-    def is_positive(self) -> Array:
-        """(batch,) whether a Hermitian operator is positive definite."""
-        return np.asarray(self.eigenvalues().min(axis=1) > 0)
+    @abstractmethod
+    def exceeds(self, bound: float) -> Array:
+        """(batch,) whether a Hermitian operator's eigenvalues are all above the bound."""
 
     def noise_through(self, W: Self) -> Self:
         """W J W' for this J: the covariance of the noise in W H'y / N0."""
@@ -165,6 +188,11 @@ class MatrixValued(Algebra):
 
     def inv(self) -> Self:
         return type(self)(invert_hermitian(self.values))
+
+    def exceeds(self, bound: float) -> Array:
+        K = self.streams
+        above = np.ascontiguousarray(self.values - bound * np.eye(K), complex).reshape(-1, K, K)
+        return np.asarray(kernels().is_positive(above).reshape(len(self.values), -1).all(axis=1))
 
     @property
     def streams(self) -> int:
@@ -205,9 +233,6 @@ class Matrices(MatrixValued):
     def eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.values)
 
-    def is_positive(self) -> Array:
-        return np.asarray(kernels().is_positive(np.ascontiguousarray(self.values, complex)))
-
     def noise_through(self, W: Self) -> Self:
         if abs(self.values).max() < 1e5:
             return super().noise_through(W)
@@ -230,9 +255,23 @@ class Spectra(Algebra):
     def inv(self) -> Self:
         return type(self)(1 / self.values.real)
 
+    def precision(self, windows: Array) -> Self:
+        """Its values are real, which makes whatever is done with them several times cheaper."""
+        u = factor_rows(invert_hermitian(windows))
+        width = u.shape[-1]
+        if width > _FEW_LAGS:
+            return type(self)(abs(self.from_rows(u).values) ** 2)
+        taps = np.stack(
+            [np.vecdot(u[..., d:], u[..., : width - d]) * (2 if d else 1) for d in range(width)], axis=-1
+        )
+        return type(self)((taps.view(float) @ _sinusoids(width, self.grid))[:, 0])
+
+    def windows_from(self, rows: Array) -> Array:
+        return _at_lags(rows, lags(rows.shape[-1]))
+
     def band(self, width: int) -> Self:
         lag = np.arange(self.grid)
-        return type(self)(fft.fft(fft.ifft(self.values) * (np.minimum(lag, self.grid - lag) <= width)))
+        return type(self)(to_spectrum(to_taps(self.values) * (np.minimum(lag, self.grid - lag) <= width)))
 
     @property
     def grid(self) -> int:
@@ -240,21 +279,25 @@ class Spectra(Algebra):
 
     def taps(self, at_lags: Array) -> Array:
         """(batch, *at_lags.shape): a[d] at the given lags, which may be negative."""
-        distinct, places = np.unique(at_lags, return_inverse=True)
-        if len(distinct) > _FEW_LAGS:
-            return np.asarray(fft.ifft(self.values).take(at_lags, axis=1))
-        waves = _waves(tuple(distinct.tolist()), self.grid)[1]
+        reach = int(abs(at_lags).max())
+        if reach >= _FEW_LAGS:
+            return np.asarray(to_taps(self.values).take(at_lags, axis=1))
         rows = self.values[:, None]  # one product each, so that no item's rounding depends on its batch
-        taps = (rows @ waves.view(float)).view(complex) if np.isrealobj(rows) else rows @ waves
-        return np.asarray(taps[:, 0].take(places.reshape(at_lags.shape), axis=1))
+        if np.isrealobj(rows):
+            return (
+                _at_lags(np.vecdot(rows, _sinusoids(reach + 1, self.grid)).view(complex), at_lags) / self.grid
+            )
+        distinct = sorted(set(at_lags.ravel().tolist()))
+        taps = np.vecdot(_waves(tuple(distinct), self.grid), rows) / self.grid
+        return np.asarray(taps.take(np.searchsorted(distinct, at_lags), axis=1))
 
     @classmethod
     def from_taps(cls, taps: Array, at_lags: Array, grid: int) -> Self:
         if len(at_lags) <= _FEW_LAGS:
-            return cls((taps[:, None] @ _waves(tuple(at_lags.tolist()), grid)[0])[:, 0])
+            return cls((taps[:, None] @ _waves(tuple(at_lags.tolist()), grid))[:, 0])
         padded = np.zeros((len(taps), grid), complex)
         padded[:, at_lags] = taps
-        return cls(fft.fft(padded, overwrite_x=True))
+        return cls(to_spectrum(padded))
 
     @property
     def streams(self) -> int:
@@ -277,3 +320,6 @@ class Spectra(Algebra):
 
     def eigenvalues(self) -> Array:
         return self.values.real
+
+    def exceeds(self, bound: float) -> Array:
+        return np.asarray(self.values.real.min(axis=1) > bound)

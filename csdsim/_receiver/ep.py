@@ -66,32 +66,34 @@ class _ByBlock(_EpReception):
         observation, bcjr, step = self.observation, self.bcjr, self.schedule.step
         J, u, memory, xhat = observation.J, observation.matched(), bcjr.memory, self.soft_symbols(feedback)
         message = first_message(J, self.p, memory)
-        eta = 0 * u if xhat is None else observation.apply(message.Lam, observation.to_signal(xhat))
-        outputs = []
+        apply, outputs = observation.apply, []
+        eta = None if xhat is None else apply(message.Lam, observation.to_signal(xhat))
         for remaining in reversed(range(self.schedule.passes)):
-            z = observation.apply(message.W, eta + u) - eta
+            pull = u if eta is None else eta + u
+            z = apply(message.W, pull, eta, -1)
             found = bcjr(observation.to_symbols(z), message.G.rows(memory), priors, posteriors=remaining > 0)
             outputs.append(found.extrinsic)
             if not remaining:
                 break
             # The padding of an FFT grid counts as symbols that are known to be 0.
             C = posterior_covariance(J, found.covariance * (found.means.shape[1] / u[0].size))
-            precision = (step * C + (1 - step) * message.S).banded_inverse(memory)
-            mu = step * observation.to_signal(found.means) + (1 - step) * observation.apply(
-                message.S, eta + u
-            )
+            precision = J.precision(step * C + (1 - step) * message.S.windows(memory))
+            mu = apply((1 - step) * message.S, pull, observation.to_signal(found.means), step)
             message = next_message(J, message.Lam, precision - message.G, memory)
-            moves = message.steps.reshape(-1, *[1] * (eta.ndim - 1))
-            eta = eta + (observation.apply(precision, mu) - z - eta) * moves
-        return (
-            outputs[0] if len(outputs) == 1 else _mixture(outputs[0], outputs[-1], self.schedule.first_share)
-        )
+            eta = _moved(eta, apply(precision, mu, z, -1), message.steps)
+        if len(outputs) == 1:
+            return outputs[0]
+        return np.asarray(kernels().mix_llrs(outputs[0], outputs[-1], self.schedule.first_share))
 
 
-def _mixture(first: Llrs, last: Llrs, share: float) -> Llrs:
-    odds, later = np.exp(first), np.exp(last)
-    one, later_one = share / (1 + odds), (1 - share) / (1 + later)
-    return np.asarray(np.log((one * odds + later_one * later) / (one + later_one)))
+def _moved(start: Array | None, target: Array, steps: Array) -> Array:
+    """From `start`, or 0, each block's step of the way to `target`, which is overwritten."""
+    short = np.flatnonzero(np.broadcast_to(steps, len(target)) < 1)
+    origin = 0 if start is None else start[short]
+    target[short] = origin + (target[short] - origin) * select(steps, short).reshape(
+        -1, *[1] * (target.ndim - 1)
+    )
+    return target
 
 
 class _BySymbol(_EpReception):
