@@ -1,5 +1,6 @@
 """The command line. Numerics are imported inside the commands, so that --help is quick."""
 
+import gc
 import io
 import json
 import os
@@ -181,3 +182,5 @@ def main() -> None:
         print(f"error: {error}", file=sys.stderr)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a stream that failed would fail again at exit
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python would spend a tenth of a second on garbage as it exits
