@@ -1,9 +1,14 @@
-"""Fourier transforms along the last axis: by a kernel on the short grids of most links, or else by SciPy."""
+"""Fourier transforms along the last axis: by a kernel on the short grids of most links, or else by SciPy.
+
+SciPy loads its FFT on first use. That takes a third of a second, which most workers never spend.
+"""
 
 import functools
+import itertools
+import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._kernels import kernels
@@ -12,10 +17,18 @@ _LARGEST = 1 << 13
 """Past this, a vector's worth of rows leaves the cache."""
 
 
+@functools.lru_cache(maxsize=64)
+def fast_grid(least: int) -> int:
+    """The first size from `least` that has no prime factor above 11."""
+    return next(grid for grid in itertools.count(least) if math.prod(_radices(grid)) == grid)
+
+
 def to_spectrum(taps: Array, grid: int | None = None) -> Array:
     """The FFT, after padding with zeros to `grid`."""
     grid = grid or taps.shape[-1]
-    return _transform(taps, grid, grid, inverse=False) if _plan(grid) else np.asarray(fft.fft(taps, grid))
+    return (
+        _transform(taps, grid, grid, inverse=False) if _plan(grid) else np.asarray(scipy.fft.fft(taps, grid))
+    )
 
 
 def to_taps(spectrum: Array, count: int | None = None) -> Array:
@@ -23,7 +36,7 @@ def to_taps(spectrum: Array, count: int | None = None) -> Array:
     grid = spectrum.shape[-1]
     if _plan(grid):
         return _transform(spectrum, grid, count or grid, inverse=True)
-    return np.asarray(fft.ifft(spectrum)[..., :count])
+    return np.asarray(scipy.fft.ifft(spectrum)[..., :count])
 
 
 def product(response: Array, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
@@ -43,12 +56,17 @@ def _transform(array: Array, grid: int, kept: int, *, inverse: bool) -> Array:
 @functools.lru_cache(maxsize=64)
 def _plan(grid: int) -> tuple[Array, Array, Array] | None:
     """What ext/fourier.hpp calls radices, places and roots."""
-    radices, rest = [], grid
-    for radix in (4, 2, 3, 5, 7, 11):
-        while rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-    if rest > 1 or not 1 < grid <= _LARGEST:
+    radices = _radices(grid)
+    if math.prod(radices) < grid or not 1 < grid <= _LARGEST:
         return None
     places = np.arange(grid, dtype=np.int32).reshape(radices).T.ravel()
     return np.array(radices, np.int32), places, np.exp(-2j * np.pi / grid * np.arange(grid))
+
+
+def _radices(size: int) -> list[int]:
+    radices = []
+    for radix in (4, 2, 3, 5, 7, 11):
+        while size % radix == 0:
+            radices.append(radix)
+            size //= radix
+    return radices

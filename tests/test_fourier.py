@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.fft import next_fast_len
 from support import complex_normal
 
-from csdsim._fourier import product, to_spectrum, to_taps
+from csdsim._fourier import fast_grid, product, to_spectrum, to_taps
 
 
 @pytest.mark.parametrize("grid", [1, 2, 3, 4, 7, 22, 45, 13, 256, 847, 864, 2310, 8192, 8250])
@@ -15,6 +16,11 @@ def test_transforms_are_numpys(every_instruction_set, rng, grid):
             to_spectrum(rows[..., :part], grid), np.fft.fft(rows[..., :part], grid), atol=1e-11
         )
         np.testing.assert_allclose(to_taps(rows, part), np.fft.ifft(rows)[..., :part], atol=1e-14)
+
+
+def test_grids_are_scipys():
+    sizes = [*range(1, 3000), 100_001, 2**21 + 1]
+    assert list(map(fast_grid, sizes)) == list(map(next_fast_len, sizes))
 
 
 def test_a_row_does_not_depend_on_its_neighbours(every_instruction_set, rng):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._channels.filters import Filters
@@ -62,15 +62,15 @@ class BlockObservation(ToeplitzObservation):
         return self.to_symbols(z)
 
     def matched(self) -> Array:
-        received = fft.fft(self.y.mT, self.grid, axis=1) * self.adjoint_scale
+        received = scipy.fft.fft(self.y.mT, self.grid, axis=1) * self.adjoint_scale
         u = self.apply(MatrixSpectra(self._matrices).H, received)
-        return np.asarray(fft.fft(fft.ifft(u, axis=1).real, axis=1)) if self.real_symbols else u
+        return np.asarray(scipy.fft.fft(scipy.fft.ifft(u, axis=1).real, axis=1)) if self.real_symbols else u
 
     def to_signal(self, symbols: Array) -> Array:
-        return np.asarray(fft.fft(symbols.reshape(len(symbols), self.uses, -1), self.grid, axis=1))
+        return np.asarray(scipy.fft.fft(symbols.reshape(len(symbols), self.uses, -1), self.grid, axis=1))
 
     def to_symbols(self, signal: Array) -> Array:
-        return np.asarray(fft.ifft(signal, axis=1)[:, : self.uses].reshape(len(signal), -1))
+        return np.asarray(scipy.fft.ifft(signal, axis=1)[:, : self.uses].reshape(len(signal), -1))
 
     def apply(self, operator: Algebra, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
         applied = multiply(operator.values, signal[..., None])[..., 0]
@@ -79,7 +79,7 @@ class BlockObservation(ToeplitzObservation):
 
 def _response(H: Array, grid: int) -> Array:
     """(batch, grid, rx, tx)."""
-    return np.asarray(fft.fft(np.moveaxis(H, -1, 1), grid, axis=1))
+    return np.asarray(scipy.fft.fft(np.moveaxis(H, -1, 1), grid, axis=1))
 
 
 def _information(response: Array, n0: float, real_symbols: bool) -> MatrixSpectra:

@@ -7,7 +7,7 @@ symbols just what a channel with white noise does, if its response is the square
 from typing import Annotated, Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._channels.base import Channel, ChannelSection
@@ -21,7 +21,7 @@ TAIL_LOSS = 1e-6
 
 
 def folded_spectrum(tau: float, rolloff: float) -> Array:
-    aliases = abs(fft.fftfreq(GRID) + np.array([[-1], [0], [1]])) / tau
+    aliases = abs(scipy.fft.fftfreq(GRID) + np.array([[-1], [0], [1]])) / tau
     falling = np.clip((aliases - 0.5) / max(rolloff, 1e-12), -0.5, 0.5)
     return np.asarray((1 - np.sin(np.pi * falling)).sum(axis=0) / (2 * tau))
 
@@ -33,7 +33,7 @@ class FtnSection(TailSection, ChannelSection):
     examples = [{"tau": 0.8, "rolloff": 0.3, "tail_loss": 0.01}]
 
     def build(self, place: Place) -> Channel:
-        taps = fft.fftshift(fft.ifft(np.sqrt(folded_spectrum(self.tau, self.rolloff))).real)
+        taps = scipy.fft.fftshift(scipy.fft.ifft(np.sqrt(folded_spectrum(self.tau, self.rolloff))).real)
         taps = taps[self.kept_taps(taps**2, TAIL_LOSS, "tau", place)]
         identity = self.model_dump(include={"type", "tau", "rolloff", "tail_loss"}, exclude_none=True)
         return Channel(Toeplitz(1, 1, len(taps)), Fixed(taps[None, None] / np.linalg.norm(taps)), identity)

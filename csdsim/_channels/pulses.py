@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._channels.base import MAX_TAPS
@@ -49,16 +49,18 @@ def sampled(response: Array, per_symbol: int, is_impulse: bool, offset: int) -> 
 
 def whitened(taps: Array, noise_taps: Array) -> Array:
     """(..., L) taps through the causal, stable filter that makes noise of this colour white again."""
-    size = abs(fft.fft(noise_taps / np.linalg.norm(noise_taps), GRID))
-    cepstrum = fft.ifft(np.log(size.clip(1e-300)))
+    size = abs(scipy.fft.fft(noise_taps / np.linalg.norm(noise_taps), GRID))
+    cepstrum = scipy.fft.ifft(np.log(size.clip(1e-300)))
     cepstrum[1 : GRID // 2] *= 2
     cepstrum[GRID // 2 + 1 :] = 0
-    inverse = fft.ifft(np.exp(-fft.fft(cepstrum))) if size.min() > 1e-4 else np.ones(GRID)
+    inverse = scipy.fft.ifft(np.exp(-scipy.fft.fft(cepstrum))) if size.min() > 1e-4 else np.ones(GRID)
     if np.linalg.norm(inverse[MAX_TAPS:]) > 1e-2 * np.linalg.norm(inverse):
         raise ValueError(
             "this noise has almost no power at some frequency, where the SNR would be unbounded. "
             "Give the filter of the whole noise, with its white floor."
         )
     length = taps.shape[-1] + MAX_TAPS
-    white = fft.ifft(fft.fft(taps, 2 * length) * fft.fft(inverse[:MAX_TAPS], 2 * length))[..., :length]
+    white = scipy.fft.ifft(scipy.fft.fft(taps, 2 * length) * scipy.fft.fft(inverse[:MAX_TAPS], 2 * length))[
+        ..., :length
+    ]
     return np.asarray(white.real if np.isrealobj(taps) and np.isrealobj(noise_taps) else white)

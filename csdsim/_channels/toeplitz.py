@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._channels.filters import Filters
@@ -12,7 +12,7 @@ from csdsim._channels.observation import Observation, Window
 from csdsim._channels.structure import Structure
 from csdsim._design.operators import Algebra, Spectra, lags
 from csdsim._design.problem import Design
-from csdsim._fourier import product, to_spectrum, to_taps
+from csdsim._fourier import fast_grid, product, to_spectrum, to_taps
 from csdsim._kernels import kernels
 
 _MAX_GRID_ENTRIES = 1 << 20
@@ -47,7 +47,7 @@ class Toeplitz(Structure):
         grid = max(512, 1 << (6 * max(window.reach, self.length)).bit_length())
         while True:
             J = self.information_on(grid, H, n0)
-            decay = abs(fft.rfft((1 / (floor + J.eigenvalues())).reshape(len(H), grid, -1).sum(axis=2)))
+            decay = abs(scipy.fft.rfft((1 / (floor + J.eigenvalues())).reshape(len(H), grid, -1).sum(axis=2)))
             settled = decay[:, 3 * grid // 8 :].max(axis=1) < 1e-7 * decay[:, 0]
             if settled.all() or 2 * J.values.size > _MAX_GRID_ENTRIES:
                 return J
@@ -99,7 +99,7 @@ class ToeplitzObservation(Observation):
     @property
     def grid(self) -> int:
         room = self.y.shape[-1] + (self.window.half_length or 0) + self.window.reach // 8
-        return int(fft.next_fast_len(max(room, 6 * self.window.reach, 256)))
+        return fast_grid(max(room, 6 * self.window.reach, 256))
 
     @cached_property
     def _response(self) -> Array:

@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from csdsim._arrays import Array
 from csdsim._design.operators import MatrixValued, lags
@@ -17,9 +17,9 @@ class MatrixSpectra(MatrixValued):
     """
 
     def band(self, width: int) -> Self:
-        K, m = self.streams, np.rint(fft.fftfreq(self.grid) * self.grid)
+        K, m = self.streams, np.rint(scipy.fft.fftfreq(self.grid) * self.grid)
         lag = m[:, None, None] * K + lags(K)
-        return type(self)(fft.fft(fft.ifft(self.values, axis=1) * (abs(lag) <= width), axis=1))
+        return type(self)(scipy.fft.fft(scipy.fft.ifft(self.values, axis=1) * (abs(lag) <= width), axis=1))
 
     @property
     def grid(self) -> int:
@@ -40,16 +40,18 @@ class MatrixSpectra(MatrixValued):
 
     def rows(self, memory: int) -> Array:
         last = self._last(memory)
-        return np.asarray(fft.ifft(self.values, axis=1)[self._places(last[:, -1:], last[:, ::-1])])
+        return np.asarray(scipy.fft.ifft(self.values, axis=1)[self._places(last[:, -1:], last[:, ::-1])])
 
     def windows(self, memory: int) -> Array:
         last = self._last(memory)
-        return np.asarray(fft.ifft(self.values, axis=1)[self._places(last[:, :, None], last[:, None, :])])
+        return np.asarray(
+            scipy.fft.ifft(self.values, axis=1)[self._places(last[:, :, None], last[:, None, :])]
+        )
 
     def from_rows(self, rows: Array) -> Self:
         last, blocks = self._last(rows.shape[-1] - 1), np.zeros((len(rows), *self.values.shape[1:]), complex)
         blocks[self._places(last[:, -1:], last)] = rows
-        return type(self)(fft.fft(blocks, axis=1, overwrite_x=True))
+        return type(self)(scipy.fft.fft(blocks, axis=1, overwrite_x=True))
 
     def trace(self) -> Array:
         return np.asarray(np.trace(self.values, axis1=2, axis2=3).real.mean(axis=1))
