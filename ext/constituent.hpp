@@ -36,11 +36,11 @@ struct SumProduct {
 
     // A step's weights by input and parity bit. A positive float's bits are nearly its logarithm, so the
     // scaling is left to the integer units. It is by a whole power of two, which rounds nothing.
-    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats* message, Index k) {
+    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats* message, bool fourth) {
         const auto top = [](Floats a, Floats b) { return larger(Ints(a), Ints(b)); };
         const auto top_of_four = [&](const Floats* m) { return larger(top(m[0], m[1]), top(m[2], m[3])); };
         Ints shift = (Ints(neutral()) - top(neutral(), u)) + (Ints(neutral()) - top(neutral(), p));
-        if (k % 4 == 0) shift += Ints(certain()) - larger(top_of_four(message), top_of_four(message + 4));
+        if (fourth) shift += Ints(certain()) - larger(top_of_four(message), top_of_four(message + 4));
         const auto scaled = [&](Floats weight) { return Floats(Ints(weight) + (shift & -(1 << 23))); };
         return {{{scaled(neutral()), scaled(p)}, {scaled(u), scaled(u) * p}}};
     }
@@ -59,7 +59,7 @@ struct MaxLog {
     static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
         return clip(one - zero, -TURBO_CLIP, TURBO_CLIP);
     }
-    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats*, Index) { return {{{-neutral(), p}, {u, u + p}}}; }
+    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats*, bool) { return {{{-neutral(), p}, {u, u + p}}}; }
     // Keeps a new message in range, given its first state's weight.
     static ALWAYS_INLINE Floats settle(Floats weight, Floats first) { return weight - first; }
 };
@@ -95,7 +95,7 @@ class Constituent {
 public:
     // It holds the messages of `window` steps at once, and recomputes the others, to the same bits.
     Constituent(Index steps, Index window)
-        : steps_(steps), window_(smaller(window, steps)), stored_(window_), saved_(steps / window_ + 1) {}
+        : steps_(steps), window_((smaller(window, steps) + 3) / 4 * 4), stored_(window_), saved_(steps / window_ + 1) {}
 
     // Only with PARITY does it give the parity bits' extrinsic values.
     template <bool PARITY>
@@ -110,12 +110,14 @@ private:
     NEVER_INLINE Message forward(const ConstituentView view, Index part) {
         Step* __restrict step = stored_;
         Message alpha = copied(saved_[part]);
-        for (Index k = part * window_, stop = smaller(k + window_, steps_); k < stop; ++k, ++step) {
-            const Floats u = Ring::times(view.channel[view.order[k]], view.priors[view.order[k]]);
-            UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) step->alpha.of[s] = alpha.of[s];
-            step->input = u;
-            advance<true>(alpha, k, u, view.parity[k]);
-        }
+        for (Index k = part * window_, stop = smaller(k + window_, steps_); k < stop;)
+            UNROLL for (int turn = 0; turn < 4; ++turn, ++k, ++step) {
+                if (k == stop) break;
+                const Floats u = Ring::times(view.channel[view.order[k]], view.priors[view.order[k]]);
+                UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) step->alpha.of[s] = alpha.of[s];
+                step->input = u;
+                advance<true>(alpha, u, view.parity[k], turn == 0);
+            }
         return copied(alpha);
     }
 
@@ -132,15 +134,16 @@ private:
                 const Branch b{bits};
                 const Floats path = Ring::times(step->alpha.of[b.start()], beta.of[b.end()]);
                 Floats& sum = paths[b.input()][b.parity()];
-                // The first four have four different labels. No sum starts at 0, lest a ratio be 0 / 0.
-                sum = Ring::plus(bits < 4 ? Ring::impossible() : sum, path);
+                // The first four have four different labels. No ratio may be 0 / 0.
+                const bool floored = !b.parity() || (PARITY && !b.input());
+                sum = bits >= 4 ? Ring::plus(sum, path) : floored ? Ring::plus(Ring::impossible(), path) : path;
             }
             view.extrinsic[view.order[k]] = Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
                                                         Ring::plus(paths[0][0], Ring::times(paths[0][1], p)));
             if (PARITY)
                 view.parity_extrinsic[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
                                                        Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
-            advance<false>(beta, k, u, p);
+            advance<false>(beta, u, p, k % 4 == 0);
         }
         return copied(beta);
     }
@@ -159,8 +162,8 @@ private:
     }
 
     template <bool FORWARD>
-    static ALWAYS_INLINE void advance(Message& message, Index k, Floats u, Floats p) {
-        const Weights weights = Ring::weigh(u, p, message.of, k);
+    static ALWAYS_INLINE void advance(Message& message, Floats u, Floats p, bool fourth) {
+        const Weights weights = Ring::weigh(u, p, message.of, fourth);
         const auto along = [&](Branch b) __attribute__((always_inline)) {
             return Ring::times(message.of[FORWARD ? b.start() : b.end()], weights.of[b.input()][b.parity()]);
         };

@@ -1,25 +1,9 @@
 #include "soft_bits.hpp"
 
+#include "lanes.hpp"
 #include "trellis.hpp"
 
 namespace csdsim {
-
-// Calls visit(first, count) on runs of up to a vector's length. All but a row's last have a constant count.
-template <class Visit>
-ALWAYS_INLINE void by_vectors(Index rows, Index size, Visit visit) {
-    for (Index first = 0, end = size; rows > 0; --rows, first = end, end += size) {
-        for (; first + LANES <= end; first += LANES) visit(first, LANES);
-        if (first < end) visit(first, end - first);
-    }
-}
-
-ALWAYS_INLINE Floats load(const float* from, Index count) {
-    Floats x = {};
-    std::memcpy(&x, from, count * sizeof(float));
-    return x;
-}
-
-ALWAYS_INLINE void store(Floats x, float* to, Index count) { std::memcpy(to, &x, count * sizeof(float)); }
 
 void scale_to_llrs(const double* parts, Index rows, Index size, double gain, float* llrs) {
     by_vectors(rows, size, [=](Index i, Index count) __attribute__((always_inline)) {

@@ -85,9 +85,11 @@ private:
         const Ints fresh = queue_.refill(free);
         if (!any(fresh)) return;
         queue_.for_each(fresh, [&](int lane, Index block) {
-            add_up(block, rows().row[lane]);
-            for (Floats *v = rows_ + lane * vectors_, *end = v + vectors_; v < end; ++v)
-                *v = Ring::from_llr(clip(*v, -TURBO_CLIP, TURBO_CLIP));
+            const float* llrs = job_.llrs + block * job_.transmitted;
+            if (job_.transmitted > distinct_) add_up(block, rows().row[lane]), llrs = rows().row[lane];
+            by_vectors(1, distinct_, [=, row = rows_ + lane * vectors_](Index i, Index count) __attribute__((always_inline)) {
+                row[i / LANES] = Ring::from_llr(clip(csdsim::load(llrs + i, count), -TURBO_CLIP, TURBO_CLIP));
+            });
         });
         Floats *channel = channel_, *second = second_;
         rows().template read<Floats>(distinct_, [=, source = job_.source](Index i, Floats weight) {
