@@ -78,8 +78,10 @@ struct ConstituentView {
     const Floats *channel, *priors;
     Floats* extrinsic;
     const int32_t* order;
-    const Floats* parity;      // by step
-    Floats* parity_extrinsic;  // likewise
+    // By step. One loop serves whatever is wanted, since a second could round differently.
+    const Floats* parity;
+    const bool* wanted;
+    Floats* parity_extrinsic;
 };
 
 template <class Ring>
@@ -97,13 +99,11 @@ public:
     Constituent(Index steps, Index window)
         : steps_(steps), window_((smaller(window, steps) + 3) / 4 * 4), stored_(window_), saved_(steps / window_ + 1) {}
 
-    // Only with PARITY does it give the parity bits' extrinsic values.
-    template <bool PARITY>
     void run(const ConstituentView& view) {
         const Index last = (steps_ - 1) / window_;
         Message beta = saved_[0] = state_zero();
         for (Index part = 0; part < last; ++part) saved_[part + 1] = forward(view, part);
-        for (Index part = last; part >= 0; --part) forward(view, part), beta = backward<PARITY>(view, part, beta);
+        for (Index part = last; part >= 0; --part) forward(view, part), beta = backward(view, part, beta);
     }
 
 private:
@@ -121,7 +121,6 @@ private:
         return copied(alpha);
     }
 
-    template <bool PARITY>
     NEVER_INLINE Message backward(const ConstituentView view, Index part, const Message& later) const {
         const Index first = part * window_, count = smaller(window_, steps_ - first);
         const Step* __restrict step = stored_ + count;
@@ -135,12 +134,12 @@ private:
                 const Floats path = Ring::times(step->alpha.of[b.start()], beta.of[b.end()]);
                 Floats& sum = paths[b.input()][b.parity()];
                 // The first four have four different labels. No ratio may be 0 / 0.
-                const bool floored = !b.parity() || (PARITY && !b.input());
+                const bool floored = !b.parity() || !b.input();
                 sum = bits >= 4 ? Ring::plus(sum, path) : floored ? Ring::plus(Ring::impossible(), path) : path;
             }
             view.extrinsic[view.order[k]] = Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
                                                         Ring::plus(paths[0][0], Ring::times(paths[0][1], p)));
-            if (PARITY)
+            if (view.wanted[k])
                 view.parity_extrinsic[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
                                                        Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
             advance<false>(beta, u, p, k % 4 == 0);

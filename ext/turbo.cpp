@@ -26,10 +26,13 @@ public:
           first_(inputs_, Ring::neutral()),
           second_(inputs_, Ring::neutral()),
           scaled_(job.extrinsic_scale == 1 ? 0 : inputs_),
-          parity_(job.extrinsic ? 2 * steps_ : 0),
+          parity_(2 * steps_),
+          wanted_(3 * steps_, false),
           decisions_(K_),
           rows_(LANES * vectors_, Floats{}) {
         for (Index k = 0; k < steps_; ++k) order_[k] = k, order_[steps_ + k] = k < K_ ? job.qpp[k] : k + TAIL;
+        for (Index i = 0; i < distinct_; ++i)
+            if (job.source[i] >= inputs_) wanted_[job.source[i] - inputs_] = true;
         for (Index k = 0; k < job.filler; ++k) channel_[k] = channel_[inputs_ + k] = Ring::from_llr(splat(TURBO_CLIP));
     }
 
@@ -52,9 +55,8 @@ private:
             priors_ = scaled_;
         }
         const Index start = half * steps_;
-        const ConstituentView view = {channel_,       priors_,  half ? second_ : first_,
-                                      order_ + start, channel_ + inputs_ + start, with_parity ? parity_ + start : nullptr};
-        with_parity ? constituent_.template run<true>(view) : constituent_.template run<false>(view);
+        constituent_.run({channel_, priors_, half ? second_ : first_, order_ + start, channel_ + inputs_ + start,
+                          wanted_ + (with_parity ? start : 2 * steps_), parity_ + start});
     }
 
     // Returns the CRC's syndrome.
@@ -136,6 +138,7 @@ private:
     Constituent<Ring> constituent_;
     Buffer<int32_t> order_;
     Buffer<Floats> channel_, first_, second_, scaled_, parity_;
+    Buffer<bool> wanted_;   // whether each parity bit is sent, and then a constituent's worth of false
     const Floats* priors_;  // of the constituent that ran last
     Decisions decisions_;
     Buffer<Floats> rows_;  // each lane's block, as a row
