@@ -109,7 +109,9 @@ void Branches::load() {
     Floats* __restrict llrs = all_llrs_;
     lanes(job_.z, parts).read<Real>(parts, [&](Index i, Real part) { z[place(i, parts)] = scale * part; });
     if (!job_.priors) return void(std::memset(llrs, 0, bits * sizeof(Floats)));
-    lanes(job_.priors, bits).read<Floats>(bits, [&](Index i, Floats llr) { llrs[place(i, bits)] = clip(llr, -LLR_CLIP, LLR_CLIP); });
+    lanes(job_.priors, bits).read<Floats>(bits, [&](Index i, Floats llr) {
+        llrs[place(i, bits)] = clip(llr, -LLR_CLIP, LLR_CLIP);
+    });
 }
 
 void Branches::choose_rail(int rail) {

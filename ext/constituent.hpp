@@ -1,7 +1,7 @@
 // The BCJR of one 8-state constituent of the LTE turbo code (TS 36.212, 5.1.3.2.1).
 //
 // A bit's soft value is the weight of a 1 against a 0. One source serves exact MAP and max-log,
-// which differ only in what "times" and "plus" mean.
+// which differ in what "times" and "plus" mean, and in how they keep their numbers in range.
 #pragma once
 
 #include "simd.hpp"
@@ -11,6 +11,7 @@ namespace csdsim {
 constexpr int RSC_STATES = 8;
 constexpr float TURBO_CLIP = 18;
 
+// Of one step, by input and parity bit.
 struct Weights {
     Floats of[2][2];
 };
@@ -34,8 +35,8 @@ struct SumProduct {
         return clip_positive(one / zero, 1.522998e-8f, 65659969.f);  // e^(-+TURBO_CLIP)
     }
 
-    // A step's weights by input and parity bit. A positive float's bits are nearly its logarithm, so the
-    // scaling is left to the integer units. It is by a whole power of two, which rounds nothing.
+    // A positive float's bits are nearly its logarithm, so the scaling is left to the integer units.
+    // It is by a whole power of two, which rounds nothing.
     static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats* message, bool fourth) {
         const auto top = [](Floats a, Floats b) { return larger(Ints(a), Ints(b)); };
         const auto top_of_four = [&](const Floats* m) { return larger(top(m[0], m[1]), top(m[2], m[3])); };
@@ -59,7 +60,10 @@ struct MaxLog {
     static ALWAYS_INLINE Floats ratio(Floats one, Floats zero) {
         return clip(one - zero, -TURBO_CLIP, TURBO_CLIP);
     }
-    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats*, bool) { return {{{-neutral(), p}, {u, u + p}}}; }
+    // The compiler drops an addition of -0, but not one of 0.
+    static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats*, bool) {
+        return {{{-neutral(), p}, {u, u + p}}};
+    }
     // Keeps a new message in range, given its first state's weight.
     static ALWAYS_INLINE Floats settle(Floats weight, Floats first) { return weight - first; }
 };

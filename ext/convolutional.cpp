@@ -43,7 +43,8 @@ void decode_convolutional_at_rate(const ConvolutionalJob& job) {
                 trellis.unmerge(kept, input_bit, [&](Index b, Floats p) { mass[label[b]] += p; });
                 if (job.input < 0) decisions.store(k, (input_bit[1] > input_bit[0]) & 1);
                 UNROLL for (int bit = 0; bit < n; ++bit) {
-                    const Floats posterior = bit_llr(mass, labels, labels / 2 >> bit), llr = posterior - llrs[k * n + bit];
+                    const Floats posterior = bit_llr(mass, labels, labels / 2 >> bit),
+                                 llr = posterior - llrs[k * n + bit];
                     if (bit == job.input) decisions.store(k, (posterior < 0) & 1);
                     extrinsic.store(k * n + bit, clip(llr, -LLR_CLIP, LLR_CLIP));
                 }

@@ -37,7 +37,8 @@ public:
             if (job_.parts == 2)
                 rows_to_lanes(input.row, 0, 2 * given, reinterpret_cast<double*>(numbers));
             else
-                input.read<Real>(given, [=](Index i, const Real& re) { numbers[2 * i] = re * 1., numbers[2 * i + 1] = Real{}; });
+                input.read<Real>(given,
+                                 [=](Index i, const Real& re) { numbers[2 * i] = re, numbers[2 * i + 1] = Real{}; });
             std::memset(points_ + 4 * given, 0, (size - given) * sizeof(Complex));
             split(points_, size, 1, job_.radices);
             LaneRows<double>(job_.output, 2 * job_.kept, first, job_.rows).write(2 * job_.kept, [=](Index i) {
@@ -114,10 +115,11 @@ private:
 };
 
 template <int PARTS>
-void multiply_row(const double* __restrict h, const double* __restrict x, const double* __restrict other, double gain, Index size,
-                  double* __restrict out) {
+void multiply_row(const double* __restrict h, const double* __restrict x, const double* __restrict other, double gain,
+                  Index size, double* __restrict out) {
     for (Index i = 0; i < size; ++i) {
-        double re = gain * other[2 * i] + h[PARTS * i] * x[2 * i], im = gain * other[2 * i + 1] + h[PARTS * i] * x[2 * i + 1];
+        double re = gain * other[2 * i] + h[PARTS * i] * x[2 * i],
+               im = gain * other[2 * i + 1] + h[PARTS * i] * x[2 * i + 1];
         if (PARTS == 2) re -= h[2 * i + 1] * x[2 * i + 1], im += h[2 * i + 1] * x[2 * i];
         out[2 * i] = re, out[2 * i + 1] = im;
     }

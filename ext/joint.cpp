@@ -69,11 +69,12 @@ private:
         const Wide *__restrict A = A_, *__restrict B = B_;
         Floats *__restrict row_sums = row_sums_, *__restrict column_sums = column_sums_;
         const Index columns = columns_;
+        std::memset(column_sums, 0, columns * sizeof(Floats));
         Ints top = C_[0].exponent, largest[ROWS];
         UNROLL for (int r = 0; r < ROWS; ++r) {
             largest[r] = C_[r * columns].exponent;
             for (Index b = 0; b < columns; ++b)
-                largest[r] = larger(largest[r], C_[r * columns + b].exponent + B[b].exponent), column_sums[b] = Floats{};
+                largest[r] = larger(largest[r], C_[r * columns + b].exponent + B[b].exponent);
         }
         for (Index a = 0; a < rows_; a += ROWS) {
             const Wide *C = C_ + a * columns, *ahead = a + ROWS < rows_ ? C + ROWS * columns : C;
@@ -82,7 +83,8 @@ private:
             const Floats shrink = earlier.relative_to(top);
             Ints level[ROWS];
             Floats sums[ROWS] = {};
-            UNROLL for (int r = 0; r < ROWS; ++r) level[r] = top - A[a + r].exponent, largest[r] = ahead[r * columns].exponent;
+            UNROLL for (int r = 0; r < ROWS; ++r)
+                level[r] = top - A[a + r].exponent, largest[r] = ahead[r * columns].exponent;
             for (Index b = 0; b < columns; ++b) {
                 Floats column = column_sums[b] * shrink;
                 UNROLL for (int r = 0; r < ROWS; ++r) {

@@ -68,12 +68,12 @@ ALWAYS_INLINE void by_vectors(Index rows, Index size, Visit visit) {
     }
 }
 
-ALWAYS_INLINE Floats load(const float* from, Index count) {
+ALWAYS_INLINE Floats load_run(const float* from, Index count) {
     Floats x = {};
     std::memcpy(&x, from, count * sizeof(float));
     return x;
 }
 
-ALWAYS_INLINE void store(Floats x, float* to, Index count) { std::memcpy(to, &x, count * sizeof(float)); }
+ALWAYS_INLINE void store_run(Floats x, float* to, Index count) { std::memcpy(to, &x, count * sizeof(float)); }
 
 }  // namespace csdsim

@@ -129,7 +129,8 @@ private:
     template <bool LAYERED>
     NEVER_INLINE void iterate() {
         if (!LAYERED) std::memcpy(next_, channel_, job_.bits * sizeof(Floats));
-        for (Index c = 0; c < job_.checks; c += 1 + paired_[c]) paired_[c] ? update<LAYERED, 2>(c) : update<LAYERED, 1>(c);
+        for (Index c = 0; c < job_.checks; c += 1 + paired_[c])
+            paired_[c] ? update<LAYERED, 2>(c) : update<LAYERED, 1>(c);
         if (!LAYERED) std::memcpy(beliefs_, next_, job_.bits * sizeof(Floats));
     }
 
@@ -180,7 +181,7 @@ private:
         rows().template read<Floats>(count, [&](Index i, Floats value) { to[i] = lanes ? value : to[i]; });
     }
     NEVER_INLINE void from_lanes(const Ints lanes, const Floats* from, Index count) {
-        rows().write(count, [&](Index i) { return from[i]; });
+        rows().write((count / LANES + 1) * LANES, [&](Index i) { return i < count ? from[i] : neutral(); });
         for (int lane = 0; lane < LANES; ++lane)
             for (Floats *v = rows_ + lane * vectors_, *end = v + count / LANES; lanes[lane] && v <= end; ++v)
                 *v = Rule::to_llr(*v);

@@ -7,7 +7,9 @@ namespace {
 
 constexpr double NEVER = -1e300;
 
-ALWAYS_INLINE void raise(Doubles& best, const Doubles& other) { best = Real::of(best).at_least(Real::of(other)).doubles(); }
+ALWAYS_INLINE void raise(Doubles& best, const Doubles& other) {
+    best = Real::of(best).at_least(Real::of(other)).doubles();
+}
 
 ALWAYS_INLINE Floats narrow(const Doubles& x) { return __builtin_convertvector(x, Floats); }
 
@@ -113,7 +115,8 @@ private:
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
         Real* mass = mass_ + table(k);
-        for (Index b = 0; b < states(k) * power(1); ++b) mass[b] = mass[b] + Real::of(widen(chance[b] / total)), chance[b] = Floats{};
+        for (Index b = 0; b < states(k) * power(1); ++b)
+            mass[b] = mass[b] + Real::of(widen(chance[b] / total)), chance[b] = Floats{};
         set_mean(n, mean_re / total, mean_im / total);
     }
 

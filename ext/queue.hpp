@@ -15,7 +15,8 @@ ALWAYS_INLINE bool any(Ints lanes) {
 
 class Queue {
 public:
-    Queue(Index blocks, int iterations, bool early_stop) : blocks_(blocks), iterations_(iterations), early_stop_(early_stop) {}
+    Queue(Index blocks, int iterations, bool early_stop)
+        : blocks_(blocks), iterations_(iterations), early_stop_(early_stop) {}
 
     // Returns those of the free lanes that got a block.
     Ints refill(Ints free) {

@@ -8,7 +8,8 @@ namespace csdsim {
 struct Sfc64 {
     uint64_t a, b, c, counter;
 
-    explicit Sfc64(const Draws& draws) : a(draws.state[0]), b(draws.state[1]), c(draws.state[2]), counter(draws.state[3]) {
+    explicit Sfc64(const Draws& draws)
+        : a(draws.state[0]), b(draws.state[1]), c(draws.state[2]), counter(draws.state[3]) {
         for (Index left = draws.skip * ((draws.size + 1) / 2); left > 0; --left) next();
     }
     ALWAYS_INLINE uint64_t next() {

@@ -32,7 +32,8 @@ void scatter(const Shuffle& shuffle, const float* __restrict source, float* __re
 }
 
 template <int PARTS>
-ALWAYS_INLINE void map_groups(const uint8_t* __restrict bits, Index count, int width, const double* __restrict points, double* __restrict symbols) {
+ALWAYS_INLINE void map_groups(const uint8_t* __restrict bits, Index count, int width, const double* __restrict points,
+                              double* __restrict symbols) {
     UNROLL for (Index n = 0; n < count; ++n, bits += width) {
         Index label = bits[0];
         for (int j = 1; j < width; ++j) label = 2 * label + bits[j];
@@ -43,9 +44,11 @@ ALWAYS_INLINE void map_groups(const uint8_t* __restrict bits, Index count, int w
 // BPSK and QPSK have loops of their own.
 void map_symbols(const uint8_t* bits, Index count, int width, const double* points, int parts, double* symbols) {
     if (parts == 1)
-        width == 1 ? map_groups<1>(bits, count, 1, points, symbols) : map_groups<1>(bits, count, width, points, symbols);
+        width == 1 ? map_groups<1>(bits, count, 1, points, symbols)
+                   : map_groups<1>(bits, count, width, points, symbols);
     else
-        width == 2 ? map_groups<2>(bits, count, 2, points, symbols) : map_groups<2>(bits, count, width, points, symbols);
+        width == 2 ? map_groups<2>(bits, count, 2, points, symbols)
+                   : map_groups<2>(bits, count, width, points, symbols);
 }
 
 void syndromes(const uint8_t* bits, Index rows, Index size, const int32_t* table, int32_t* result) {
@@ -58,7 +61,8 @@ void syndromes(const uint8_t* bits, Index rows, Index size, const int32_t* table
 
 void add_filtered(const FilterJob& job) {
     for (Index block = 0; block < job.blocks; ++block) {
-        if (job.replace) std::memset(job.out + block * job.out_size * job.parts, 0, job.out_size * job.parts * sizeof(double));
+        if (job.replace)
+            std::memset(job.out + block * job.out_size * job.parts, 0, job.out_size * job.parts * sizeof(double));
         for (Index d = 0; d < job.length; ++d) {
             const Index shift = job.skip - d, first = larger<Index>(0, -shift);
             const Index count = (smaller(job.out_size, job.signal_size - shift) - first) * job.parts;

@@ -8,7 +8,11 @@ namespace {
 class Surprise : Edges {
 public:
     explicit Surprise(const UngerboeckJob& job)
-        : Edges(job), store_(2 * power(job.memory)), symbol_(power(1)), alpha_(store_), next_(alpha_ + power(job.memory)) {}
+        : Edges(job),
+          store_(2 * power(job.memory)),
+          symbol_(power(1)),
+          alpha_(store_),
+          next_(alpha_ + power(job.memory)) {}
 
     void run(double* nats) {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {

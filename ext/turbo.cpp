@@ -1,4 +1,3 @@
-// The turbo decoder and encoder.
 #include "turbo.hpp"
 
 #include "constituent.hpp"
@@ -89,8 +88,9 @@ private:
         queue_.for_each(fresh, [&](int lane, Index block) {
             const float* llrs = job_.llrs + block * job_.transmitted;
             if (job_.transmitted > distinct_) add_up(block, rows().row[lane]), llrs = rows().row[lane];
-            by_vectors(1, distinct_, [=, row = rows_ + lane * vectors_](Index i, Index count) __attribute__((always_inline)) {
-                row[i / LANES] = Ring::from_llr(clip(csdsim::load(llrs + i, count), -TURBO_CLIP, TURBO_CLIP));
+            Floats* row = rows_ + lane * vectors_;
+            by_vectors(1, distinct_, [=](Index i, Index count) __attribute__((always_inline)) {
+                row[i / LANES] = Ring::from_llr(clip(load_run(llrs + i, count), -TURBO_CLIP, TURBO_CLIP));
             });
         });
         Floats *channel = channel_, *second = second_;
@@ -109,12 +109,14 @@ private:
         const Ints soft = job_.failed_only ? ended & ~passed : ended;
         if (job_.extrinsic && any(soft))
             rows().write(distinct_, [=, source = job_.source, inputs = inputs_](Index i) {
-                return source[i] < inputs ? Ring::times(priors[source[i]], second[source[i]]) : parity[source[i] - inputs];
+                return source[i] < inputs ? Ring::times(priors[source[i]], second[source[i]])
+                                          : parity[source[i] - inputs];
             });
         queue_.for_each(ended, [&](int lane, Index block) {
             job_.crc_passed[block] = passed[lane] & 1, job_.iterations_run[block] = queue_.done[lane];
             decisions_.get(lane, job_.decisions + block * K_);
-            for (Index k = 0; job_.messages && k < K_; ++k) job_.messages[block * K_ + k] = Ring::to_llr(second[k])[lane];
+            for (Index k = 0; job_.messages && k < K_; ++k)
+                job_.messages[block * K_ + k] = Ring::to_llr(second[k])[lane];
             if (!job_.extrinsic) return;
             if (soft[lane]) return store_extrinsic(lane, block);
             std::memset(job_.extrinsic + block * job_.transmitted, 0, job_.transmitted * sizeof(float));
@@ -129,7 +131,9 @@ private:
         float* extrinsic = job_.extrinsic + block * job_.transmitted;
         if (job_.transmitted == distinct_) return void(std::memcpy(extrinsic, row, distinct_ * sizeof(float)));
         add_up(block, extrinsic);
-        for (Index i = job_.transmitted - 1; i >= 0; --i) extrinsic[i] = row[i % distinct_] + (extrinsic[i % distinct_] - llrs[i]);
+        // Backwards, so that the sums are overwritten last.
+        for (Index i = job_.transmitted - 1; i >= 0; --i)
+            extrinsic[i] = row[i % distinct_] + (extrinsic[i % distinct_] - llrs[i]);
     }
 
     const TurboJob job_;
@@ -153,8 +157,8 @@ void decode_turbo(const TurboJob& job) {
 }
 
 // Eight blocks at a time, one in each bit of a byte.
-void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K, Index transmitted,
-                  uint8_t* coded) {
+void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K,
+                  Index transmitted, uint8_t* coded) {
     Buffer<uint8_t> mother_store(3 * K + 12), sent_store(transmitted);
     uint8_t *__restrict mother = mother_store, *__restrict sent = sent_store;
     for (Index first = 0; first < blocks; first += 8) {

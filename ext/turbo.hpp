@@ -29,7 +29,7 @@ struct TurboJob {
 void decode_turbo(const TurboJob& job);
 
 // [blocks][K] bits to [blocks][transmitted].
-void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K, Index transmitted,
-                  uint8_t* coded);
+void encode_turbo(const uint8_t* bits, const int32_t* qpp, const int32_t* source, Index blocks, Index K,
+                  Index transmitted, uint8_t* coded);
 
 }  // namespace csdsim

@@ -19,7 +19,10 @@ public:
     void run() {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {
             load();
-            for (int rail = 0; rail < job_.rails; ++rail) choose_rail(rail), job_.memory ? detect_runs() : detect_symbols();
+            for (int rail = 0; rail < job_.rails; ++rail) {
+                choose_rail(rail);
+                job_.memory ? detect_runs() : detect_symbols();
+            }
             store();
         }
     }
@@ -120,7 +123,8 @@ private:
 void demodulate(const UngerboeckJob& job) {
     FlushDenormals flush;
     // Its matrix must be large enough, and used more than once, to be worth making.
-    if (job.memory + 1 == job.span && job.span > 2 && job.bits * job.span >= 8 && job.symbols > job.span && !job.moments)
+    if (job.memory + 1 == job.span && job.span > 2 && job.bits * job.span >= 8 && job.symbols > job.span &&
+        !job.moments)
         return demodulate_jointly(job);
     switch (job.bits) {
         case 1: return Ungerboeck<1>(job).run();

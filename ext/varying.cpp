@@ -39,7 +39,9 @@ public:
         for (Index s = 0; s < states_; ++s) trellis_.alpha[s] = Wide::one();
         const Wide* table = table_;
         Floats* mass = mass_;
-        const auto oldest_first = [M, bits = bits(), states = states_](Index b) { return (b & (M - 1)) * states + (b >> bits); };
+        const auto oldest_first = [M, bits = bits(), states = states_](Index b) {
+            return (b & (M - 1)) * states + (b >> bits);
+        };
         trellis_.sweep(
             [&](Index n, Floats* kept) {
                 weigh_symbols(n, weight), fill_table(n);
@@ -108,7 +110,8 @@ private:
                     if (past) std::memcpy(to, table, size * sizeof(Wide));
                     continue;
                 }
-                const Real pull[2] = {re * point(past, 0) - im * point(past, 1), re * point(past, 1) + im * point(past, 0)};
+                const Real pull[2] = {re * point(past, 0) - im * point(past, 1),
+                                      re * point(past, 1) + im * point(past, 0)};
                 Wide factor[ROOM];
                 for (int part = 0; part < job_.parts; ++part)
                     for (int level = 0; level < levels_[part]; ++level)
