@@ -26,9 +26,9 @@ def fast_grid(least: int) -> int:
 def to_spectrum(taps: Array, grid: int | None = None) -> Array:
     """The FFT, after padding with zeros to `grid`."""
     grid = grid or taps.shape[-1]
-    return (
-        _transform(taps, grid, grid, inverse=False) if _plan(grid) else np.asarray(scipy.fft.fft(taps, grid))
-    )
+    if _plan(grid):
+        return _transform(taps, grid, grid, inverse=False)
+    return np.asarray(scipy.fft.fft(taps, grid))
 
 
 def to_taps(spectrum: Array, count: int | None = None) -> Array:
@@ -41,15 +41,15 @@ def to_taps(spectrum: Array, count: int | None = None) -> Array:
 
 def product(response: Array, signal: Array, other: Array | None = None, gain: float = 1) -> Array:
     """response * signal + gain * other in one pass, for (blocks, grid) spectra. The first may be one row."""
-    response, signal = (
-        np.ascontiguousarray(response, np.result_type(response, float)),
-        np.ascontiguousarray(signal),
-    )
-    return np.asarray(kernels().multiply_spectra(response, signal, other, gain))
+    return np.asarray(kernels().multiply_spectra(_doubles(response), _doubles(signal), other, gain))
+
+
+def _doubles(array: Array) -> Array:
+    return np.ascontiguousarray(array, np.result_type(array, float))
 
 
 def _transform(array: Array, grid: int, kept: int, *, inverse: bool) -> Array:
-    rows = np.ascontiguousarray(array, np.result_type(array, float)).reshape(-1, array.shape[-1])
+    rows = _doubles(array).reshape(-1, array.shape[-1])
     return np.asarray(kernels().transform(rows, _plan(grid), kept, inverse).reshape(*array.shape[:-1], kept))
 
 

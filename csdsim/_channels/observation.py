@@ -34,13 +34,11 @@ class Observation(ABC):
     """BPSK is not circular, so it uses the real model: J = 2 Re(H'H) / N0 and z = 2 Re(V y)."""
 
     def select(self, blocks: Array) -> Self:
-        """What was worked out for all the blocks is kept for these."""
+        """Its cached properties, which all have a batch, are kept."""
         chosen = replace(self, y=self.y[blocks], H=select(self.H, blocks))
-        for name, value in vars(self).items():
-            if name not in vars(chosen):
-                vars(chosen)[name] = (
-                    value.select(blocks) if isinstance(value, Algebra) else select(value, blocks)
-                )
+        for name in vars(self).keys() - vars(chosen).keys():
+            known = vars(self)[name]
+            vars(chosen)[name] = known.select(blocks) if isinstance(known, Algebra) else select(known, blocks)
         return chosen
 
     @property

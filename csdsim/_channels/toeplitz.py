@@ -177,7 +177,10 @@ def spectral_information(response: Array, n0: float, real_symbols: bool = False)
 
 
 def add_filtered(signal: Array, taps: Array, skip: int, out: Array, *, replace: bool = False) -> None:
-    """Add the convolution along the last axis, less its first `skip` samples, to the C-ordered `out`."""
+    """Add the convolution along the last axis, less its first `skip` samples, to the C-ordered `out`.
+
+    With `replace`, `out` need not be initialised.
+    """
     rows = np.ascontiguousarray(np.broadcast_to(taps, (*out.shape[:-1], taps.shape[-1])))
     source = np.ascontiguousarray(signal, out.dtype)
     flat = (array.reshape(-1, array.shape[-1]) for array in (source, rows, out))

@@ -43,11 +43,10 @@ def first_message(J: Algebra, p: Array, memory: int) -> Message:
 def next_message(J: Algebra, Lam: Algebra, target: Algebra, memory: int) -> Message:
     """Move Lam toward the target by 1, 1/2, 1/4, ..., whichever first keeps Lam and G in bounds."""
     like, shape = type(J), np.broadcast_shapes(J.values.shape, Lam.values.shape, target.values.shape)
-    trial, steps = like(np.broadcast_to(target.values, shape)), np.ones(shape[0])
-    (S, W, G), valid = _answer(J, trial, memory)
-    moved, going = trial, np.flatnonzero(~valid)
-    if len(going):
-        moved = like(trial.values.astype(G.values.dtype))
+    moved, steps = like(np.broadcast_to(target.values, shape)), np.ones(shape[0])
+    (S, W, G), valid = _answer(J, moved, memory)
+    if len(going := np.flatnonzero(~valid)):
+        moved = like(moved.values.copy())
     for attempt in range(1, _HALVINGS + 1):
         if not len(going):
             break

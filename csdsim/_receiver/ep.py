@@ -90,9 +90,8 @@ def _moved(start: Array | None, target: Array, steps: Array) -> Array:
     """From `start`, or 0, each block's step of the way to `target`, which is overwritten."""
     short = np.flatnonzero(np.broadcast_to(steps, len(target)) < 1)
     origin = 0 if start is None else start[short]
-    target[short] = origin + (target[short] - origin) * select(steps, short).reshape(
-        -1, *[1] * (target.ndim - 1)
-    )
+    moves = select(steps, short).reshape(-1, *[1] * (target.ndim - 1))
+    target[short] = origin + (target[short] - origin) * moves
     return target
 
 
