@@ -96,6 +96,7 @@ HEAVY = {
         lambda n: code("none", payload_bits=-(-n // 4)) | {"channel": {"type": "mimo", "rx": 4, "tx": 1}},
     ),
     "columns": (262_144, lambda n: code("ldpc", matrix=staircase(n, 100_000))),
+    "left-over checks": (4096, lambda n: code("ldpc", matrix=sparse.vstack([staircase(20_000, n)] * 2))),
     "ones": (4096, lambda n: code("ldpc", matrix=staircase(100_000, n, 1024))),
 }
 
