@@ -13,7 +13,8 @@ from pathlib import Path
 
 import peers
 import workloads as w
-from release import release
+from probe import WIFI
+from release import fig10, release
 
 from csdsim._campaign.worker import tune_process
 from csdsim._kernels import instruction_set
@@ -60,7 +61,7 @@ def turbo() -> None:
 
 
 def ldpc() -> None:
-    file, snr_db = peers.DRIVER.with_name("wifi.alist"), w.LDPC_SNR_DB
+    file, snr_db = WIFI, w.LDPC_SNR_DB
     peers.build_driver()
     w.write_wifi_alist(file)
     sides: dict[str, w.Workload] = {
@@ -194,7 +195,8 @@ def _processor() -> str:
 if __name__ == "__main__":
     # Workers first: a child starts with its parent's peak memory on its account.
     sections: dict[str, Callable[[], None]] = {
-        f.__name__: f for f in (workers, release, turbo, ldpc, equaliser, mimo, methods, channels, scaling)
+        f.__name__: f
+        for f in (workers, release, turbo, ldpc, equaliser, mimo, methods, channels, scaling, fig10)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,19 @@ import csdsim
 from csdsim._campaign.worker import tune_process
 from csdsim._config.setup import load_setup
 
-if csdsim.__version__ == "0.1.0":
+RELEASED = csdsim.__version__ == "0.1.0"
+if RELEASED:
     from csdsim._experiments.plan import plan_curves
 
     from csdsim._link import Chunk
 else:
+    from csdsim._codes.base import Soft
     from csdsim._experiments.base import Setup
     from csdsim._random import Chunk
 
     plan_curves = Setup.plan
 
+WIFI = Path(__file__).parents[1] / "build" / "wifi.alist"
 TURBO = {"type": "turbo", "payload_bits": 1064}
 AWGN = {"channel": {"type": "awgn"}, "modulation": "bpsk", "code": TURBO | {"early_stop": False}}
 AWGN["receiver"] = {"global_iterations": 1}
@@ -38,14 +42,24 @@ FIG11 = {
 FADING = FIG10 | {"channel": {"type": "isi", "profile_db": [0] * 10}}
 
 
-def decoder(K: int) -> float:
+def turbo(K: int, *, soft: bool = False) -> float:
     code = csdsim.TurboCode(K - 24, early_stop=False)
+    return _decoding(code, 1.4, 1_200_000 // K // 16 * 16, soft=soft)
+
+
+def ldpc() -> float:
+    """0.1.0 has no LDPC code, so its side is the turbo decoder's time for as many bits."""
+    if RELEASED:
+        return turbo(1088) * 540 / 1088
+    return _decoding(csdsim.LdpcCode(WIFI, iterations=10, early_stop=False), 7.1, 2048, soft=False)
+
+
+def _decoding(code: Any, mean: float, blocks: int, *, soft: bool) -> float:
     llrs = (
-        np.random.default_rng(0)
-        .normal(1.4, 1.7, (1_200_000 // K // 16 * 16, code.coded_bits))
-        .astype(np.float32)
+        np.random.default_rng(0).normal(mean, np.sqrt(2 * mean), (blocks, code.coded_bits)).astype(np.float32)
     )
-    return _timed(lambda: code.decode(llrs)) / len(llrs)
+    decide = partial(code._decode, soft=False) if RELEASED else partial(code._codec.decode, soft=Soft.NONE)
+    return _timed(lambda: (code.decode if soft else decide)(llrs)) / blocks
 
 
 def link(config: dict[str, Any], demodulator: dict[str, Any], snr_db: float, chunks: int = 8) -> float:
@@ -62,10 +76,12 @@ def _timed(work: Callable[[], object]) -> float:
     return 1e6 * (time.process_time() - started)
 
 
-EP = {"type": "ep", "memory": 2} | ({} if csdsim.__version__ == "0.1.0" else {"variances": "block"})
+EP = {"type": "ep", "memory": 2} | ({} if RELEASED else {"variances": "block"})
 WORK = {
-    "Turbo decoding, K = 1088": partial(decoder, 1088),
-    "Turbo decoding, K = 6144": partial(decoder, 6144),
+    "Turbo decoding, K = 1088": partial(turbo, 1088),
+    "Turbo decoding, K = 6144": partial(turbo, 6144),
+    "`TurboCode.decode`, K = 1088": partial(turbo, 1088, soft=True),
+    "LDPC decoding, against 540 bits of turbo": ldpc,
     "Whole chain on AWGN, no early stop": partial(link, AWGN, {"type": "map"}, -4.4),
     "Fig. 10, MAP, 9 dB": partial(link, FIG10, {"type": "map"}, 9),
     "Fig. 10, Method II, 10 dB": partial(

@@ -3,13 +3,18 @@
 import statistics
 import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
+
+import workloads
+from probe import WIFI
 
 COMMIT = "6bd100c"
 ROOT = Path(__file__).parents[1]
 HOME = ROOT / "build" / "release"
 PROBE = Path(__file__).with_name("probe.py")
-ROUNDS = 5
+ROUNDS = 9
 
 
 def install() -> Path:
@@ -25,6 +30,8 @@ def install() -> Path:
 
 
 def release() -> None:
+    WIFI.parent.mkdir(exist_ok=True)
+    workloads.write_wifi_alist(WIFI)
     sides = [
         subprocess.Popen(
             [python, "-P", PROBE], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
@@ -47,3 +54,24 @@ def release() -> None:
         )
     for side in sides:
         side.communicate()
+
+
+def fig10() -> None:
+    """The simulation of `make fig10`, on every core. Each side runs it twice, in the order ABBA."""
+    seconds = dict.fromkeys((install(), Path(sys.executable)), 0.0)
+    for python in (*seconds, *reversed(seconds)):
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [
+                "run",
+                workloads.PAPER / "fig10.yaml",
+                "-o",
+                f"{folder}/r.h5",
+                "--quiet",
+                "--no-plot",
+            ]
+            started = time.perf_counter()
+            subprocess.run([python, "-P", "-m", "csdsim", *arguments], check=True, capture_output=True)
+            seconds[python] += (time.perf_counter() - started) / 2
+    old, new = seconds.values()
+    print("\n| Wall seconds | 0.1.0 | Now | Speed ratio |\n|---|--:|--:|--:|")
+    print(f"| `make fig10` | {old:.0f} | {new:.0f} | {old / new:.2f} |", flush=True)
