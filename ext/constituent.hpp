@@ -10,6 +10,7 @@ namespace csdsim {
 
 constexpr int RSC_STATES = 8;
 constexpr float TURBO_CLIP = 18;
+constexpr int LOOK_AHEAD = 8;
 
 // Of one step, by input and parity bit.
 struct Weights {
@@ -81,7 +82,7 @@ struct Branch {
 struct ConstituentView {
     const Floats *channel, *priors;
     Floats* extrinsic;
-    const int32_t* order;
+    const int32_t* order;  // it is read LOOK_AHEAD steps past the last
     // By step. One loop serves whatever is wanted, since a second could round differently.
     const Floats* parity;
     const bool* wanted;
@@ -120,6 +121,9 @@ private:
                 const Floats u = Ring::times(view.channel[view.order[k]], view.priors[view.order[k]]);
                 UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) step->alpha.of[s] = alpha.of[s];
                 step->input = u;
+                // The processor cannot foresee the interleaver.
+                __builtin_prefetch(view.channel + view.order[k + LOOK_AHEAD]);
+                __builtin_prefetch(view.priors + view.order[k + LOOK_AHEAD]);
                 advance<true>(alpha, u, view.parity[k], turn == 0);
             }
         return copied(alpha);

@@ -20,7 +20,7 @@ public:
           distinct_(smaller(job.transmitted, 3 * K_ + 4 * TAIL - 2 * job.filler)),
           vectors_((distinct_ + LANES - 1) / LANES),
           constituent_(steps_, job.window),
-          order_(2 * steps_),
+          order_(2 * steps_ + LOOK_AHEAD, 0),
           channel_(inputs_ + 2 * steps_, Ring::neutral()),
           first_(inputs_, Ring::neutral()),
           second_(inputs_, Ring::neutral()),
