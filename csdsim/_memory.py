@@ -1,7 +1,7 @@
 """How much memory a worker needs, and how it trades time for it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 MEMORY_LIMIT = 2 << 30
 """Bytes that one worker may use."""
@@ -20,9 +20,12 @@ class Footprint:
     """Bytes that a kernel holds with every lane, however few the blocks. Only one runs at a time."""
     block: int = 0
     """Bytes of arrays for each block of a batch."""
+    lanes: int = LANES
+    """The most that the kernel is run with."""
 
     def __add__(self, other: "Footprint") -> "Footprint":
-        return Footprint(max(self.kernel, other.kernel), self.block + other.block)
+        larger = max(self, other, key=lambda each: each.kernel)
+        return replace(larger, block=self.block + other.block)
 
     @property
     def batch(self) -> int:
@@ -33,7 +36,8 @@ class Footprint:
 
     def peak(self, blocks: int = 1, lanes: int = LANES) -> int:
         """Of the whole worker, on a chunk of this many blocks."""
-        return _INTERPRETER_BYTES + self.kernel * lanes // LANES + self.block * min(blocks, self.batch)
+        kernel = self.kernel * min(lanes, self.lanes) // self.lanes
+        return _INTERPRETER_BYTES + kernel + self.block * min(blocks, self.batch)
 
 
 def segment_steps(alphabet: int, memory: int, steps: int) -> int:

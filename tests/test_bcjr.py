@@ -7,6 +7,7 @@ from scipy.special import softmax
 from support import PROAKIS_C, complex_normal
 
 import csdsim
+from csdsim._kernels import instruction_set, kernels
 from csdsim._modulation import MODULATIONS
 from csdsim._receiver.bcjr import Bcjr
 
@@ -117,6 +118,11 @@ def test_a_block_does_not_depend_on_its_neighbours(every_instruction_set, rng):
         for block in (0, 6, 20):
             alone = csdsim.demodulate(y[block], 0.1, "qpsk", spec, matrix=H[block], priors=priors[block])
             np.testing.assert_allclose(alone, together[block], atol=1e-4)
+
+
+def test_a_kernel_can_be_held_to_fewer_lanes(every_instruction_set):
+    assert kernels(4).__name__.endswith("baseline")
+    assert kernels(16) is kernels() and kernels().__name__.endswith(instruction_set())
 
 
 @pytest.mark.parametrize("variances", ["block", "symbol"])

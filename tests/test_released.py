@@ -7,13 +7,15 @@ import json
 import numpy as np
 import pytest
 import typer
-from support import ROOT, simulate
+from support import ROOT, simulate, small
 
 import csdsim
 from csdsim._channels.registry import CHANNELS
 from csdsim._cli import app
 from csdsim._codes.registry import CODES
 from csdsim._config.schema import Config
+from csdsim._config.setup import load_setup
+from csdsim._memory import MEMORY_LIMIT
 from csdsim._receiver.registry import DEMODULATORS
 
 FIXTURES = ROOT / "tests" / "formats"
@@ -72,3 +74,22 @@ def test_counts(release):
         steady = slice(1 if case["config"]["code"].get("algorithm") == "max-log" else None)
         assert abs(errors - case["block_errors"])[steady].max() <= 1
         assert abs(bits - case["bit_errors"])[steady].max() <= 26
+
+
+@pytest.mark.parametrize(
+    ("modulation", "channel", "bits", "demodulator"),
+    [
+        ("qpsk", {"type": "isi", "taps": [1] * 19}, 794, "map"),
+        ("qpsk", {"type": "mimo", "rx": 11, "tx": 11}, 500_000, "map"),
+        ("bpsk", {"type": "isi", "taps": [1] * 14}, 500_000, {"type": "method-2", "memory": 13}),
+        ("bpsk", {"type": "isi", "taps": [1] * 13}, 1_000_000, {"type": "ep", "memory": 12}),
+    ],
+)
+def test_the_largest_trellises_of_the_first_release_still_fit(modulation, channel, bits, demodulator):
+    """Its limit counted the trellis alone."""
+    code = {"type": "convolutional", "generators": [7, 5], "payload_bits": bits}
+    config = small(modulation=modulation, channel=channel, code=code, demodulators=[demodulator])
+    setup = load_setup(config, "run")
+    found = setup.entries[0].demodulator
+    assert found.bcjr.lanes == 8
+    assert (setup.link.footprint + found.cost.footprint).peak() <= MEMORY_LIMIT

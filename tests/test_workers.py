@@ -112,7 +112,7 @@ HEAVY = {
         "code": {"type": "convolutional", "generators": [10533, 17661], "payload_bits": 100_000}
     },
     "largest trellis": small(
-        channel={"type": "isi", "taps": [1] * 18}, demodulators=["map"], modulation="bpsk"
+        channel={"type": "isi", "taps": [1] * 22}, demodulators=["map"], modulation="bpsk"
     )
     | {"code": {"type": "none", "payload_bits": 30}},
 }

@@ -7,7 +7,8 @@ from typing import Any
 
 from csdsim._errors import CsdsimError, InputError
 
-_KNOWN = ("baseline", "avx2", "avx512")
+_LANES = {"baseline": 4, "avx2": 8, "avx512": 16}
+_BY_LANES = {count: name for name, count in _LANES.items()}
 
 
 @functools.cache
@@ -20,18 +21,18 @@ def instruction_set() -> str:
     """The one named by CSDSIM_SIMD, or else the fastest."""
     asked = os.environ.get("CSDSIM_SIMD", "").strip().lower()
     if asked and asked not in available():
-        problem = "is not supported by this processor" if asked in _KNOWN else "is not known"
+        problem = "is not supported by this processor" if asked in _LANES else "is not known"
         raise InputError(f"CSDSIM_SIMD={asked} {problem}. Use {', '.join(available())}, or unset it.")
     return asked or available()[-1]
 
 
 def lanes() -> int:
-    return 4 << _KNOWN.index(instruction_set())
+    return _LANES[instruction_set()]
 
 
-def kernels() -> Any:
-    """The functions of ext/bindings, for the instruction set in use."""
-    return _load(instruction_set())
+def kernels(most_lanes: int = 16) -> Any:
+    """The functions of ext/bindings, for the instruction set in use or a narrower one."""
+    return _load(_BY_LANES[min(lanes(), most_lanes)])
 
 
 @functools.cache

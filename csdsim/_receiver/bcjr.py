@@ -7,7 +7,7 @@ import numpy as np
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._design.operators import Matrices
 from csdsim._kernels import kernels
-from csdsim._memory import segment_steps, trellis_bytes
+from csdsim._memory import LANES, segment_steps, trellis_bytes
 from csdsim._modulation import Modulation
 
 LLR_CLIP = 30.0
@@ -36,6 +36,8 @@ class Bcjr:
     streams: int = 1
     """The rows of a Toeplitz G repeat with this period."""
     max_log: bool = False
+    lanes: int = LANES
+    """The most to run with."""
 
     @property
     def rails(self) -> int:
@@ -75,12 +77,13 @@ class Bcjr:
         real = self.modulation.is_real
         if self.depth == 0 and self.modulation.antipodal and not posteriors:
             return self._antipodal(np.ascontiguousarray(z.real if real else z, float if real else complex))
-        extrinsic, means, moments = kernels().demodulate(*self._job(z, G, priors), posteriors, self.max_log)
+        job = self._job(z, G, priors)
+        extrinsic, means, moments = kernels(self.lanes).demodulate(*job, posteriors, self.max_log)
         return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
 
     def surprise(self, z: Array, G: Array, sent: Bits) -> Array:
         """Each block's -ln P(sent), if the metric were a log-likelihood."""
-        return np.asarray(kernels().surprise(*self._job(z, G, sent.astype(np.float32))))
+        return np.asarray(kernels(self.lanes).surprise(*self._job(z, G, sent.astype(np.float32))))
 
     def _job(self, z: Array, G: Array, priors: Llrs | None) -> tuple[object, ...]:
         real, depth = self.modulation.is_real, self.depth

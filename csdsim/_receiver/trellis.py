@@ -11,7 +11,7 @@ import numpy as np
 from csdsim._arrays import Array, Llrs, select
 from csdsim._channels.flat import matrix_information
 from csdsim._design.ordering import best_order
-from csdsim._memory import LANES, Footprint
+from csdsim._memory import LANES, MEMORY_LIMIT, Footprint
 from csdsim._modulation import Modulation
 from csdsim._receiver.base import Cost, Demodulator, Received, Reception, Target
 from csdsim._receiver.bcjr import Bcjr
@@ -23,15 +23,21 @@ def make_bcjr(target: Target, memory: int) -> Bcjr:
     assert target.modulation is not None
     dispersive = channel.structure.dispersive
     span = target.symbols if dispersive else channel.streams
-    return Bcjr(
+    bcjr = Bcjr(
         target.modulation, memory, span, dispersive, channel.law.is_real, channel.streams if dispersive else 1
     )
+    # Half the lanes leave the rest of the worker room, with a trellis that would fill the limit alone.
+    return bcjr if _kernel_bytes(bcjr, target) <= MEMORY_LIMIT // 2 else replace(bcjr, lanes=LANES // 2)
+
+
+def _kernel_bytes(bcjr: Bcjr, target: Target) -> int:
+    in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits)
+    return (bcjr.working_bytes + in_lanes) * bcjr.lanes // LANES
 
 
 def footprint(target: Target, settings: Settings) -> Footprint:
     """The arrays are counted as complex numbers a symbol and a sample, as measured."""
     bcjr, structure = make_bcjr(target, settings.memory), target.channel.structure
-    in_lanes = LANES * target.symbols * (16 + 4 * bcjr.modulation.bits)
     arrays = settings.method.arrays * target.symbols
     if structure.dispersive and settings.method.memory != "full":
         arrays *= structure.tx
@@ -40,7 +46,7 @@ def footprint(target: Target, settings: Settings) -> Footprint:
             * structure.tx
             * math.prod(structure.output_shape(max(target.symbols, 6 * settings.window.reach)))
         )
-    return Footprint(bcjr.working_bytes + in_lanes, 16 * arrays)
+    return Footprint(_kernel_bytes(bcjr, target), 16 * arrays, bcjr.lanes)
 
 
 class TrellisDemodulator(Demodulator):
