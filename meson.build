@@ -43,9 +43,13 @@ cpp_args = ['-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi']
 # Each instruction set is a module of its own, so that no inline function can leak between them.
 instruction_sets = {'baseline': ['-DVECTOR_BYTES=16']}
 if host_machine.cpu_family() == 'x86_64'
+  # GCC copies a struct in 16-byte pieces, and a whole vector's load then waits for them all to land.
+  cpp = meson.get_compiler('cpp')
+  copy_256 = cpp.get_supported_arguments('-mmove-max=256', '-mstore-max=256')
+  copy_512 = cpp.get_supported_arguments('-mmove-max=512', '-mstore-max=512')
   instruction_sets += {
-    'avx2': ['-DVECTOR_BYTES=32', '-mavx2', '-mfma'],
-    'avx512': ['-DVECTOR_BYTES=64', '-mavx2', '-mfma', '-mavx512f', '-mavx512dq'],
+    'avx2': ['-DVECTOR_BYTES=32', '-mavx2', '-mfma'] + copy_256,
+    'avx512': ['-DVECTOR_BYTES=64', '-mavx2', '-mfma', '-mavx512f', '-mavx512dq'] + copy_512,
   }
 endif
 
