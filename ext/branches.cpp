@@ -22,7 +22,6 @@ Branches::Branches(const UngerboeckJob& job)
       table_start_(job.rows + 1),
       coupling_(lay_out_tables()),
       mass_(job.moments ? table_start_[job.rows] : 0),
-      recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}),
       offsets_(2 * power(1)),
       all_z_(job.symbols * job.parts),
       all_llrs_(job.symbols * job.bits * job.rails),
@@ -124,15 +123,7 @@ void Branches::store() {
     if (!job_.moments) return;
     const Real* means = reinterpret_cast<const Real*>(&all_z_[0]);
     lanes(job_.means, parts).write(parts, [&](Index i) { return means[place(i, parts)]; });
-    flush_tallies(), store_moments();
-}
-
-void Branches::flush_tallies() {
-    const Index count = table_start_[job_.rows];
-    Real* __restrict mass = mass_;
-    Floats* __restrict recent = recent_mass_;
-    for (Index b = 0; b < count; ++b) mass[b] = mass[b] + Real::of(widen(recent[b])), recent[b] = Floats{};
-    tallied_ = 0;
+    store_moments();
 }
 
 void Branches::store_moments() const {

@@ -17,7 +17,6 @@ protected:
     void load();
     void choose_rail(int rail);
     void store();
-    void flush_tallies();
 
     Index power(Index digits) const { return Index(1) << (job_.bits * digits); }
     Index depth(Index row) const { return smaller<Index>(row, job_.memory); }
@@ -34,6 +33,9 @@ protected:
     ALWAYS_INLINE void weigh_symbols(Index n, Wide* weight) const {
         complex_ ? weigh<BITS, true>(n, weight) : weigh<BITS, false>(n, weight);
     }
+    ALWAYS_INLINE void set_posterior(Index bit, Floats llr) {
+        priors_[bit] = clip(llr - priors_[bit], -LLR_CLIP, LLR_CLIP);
+    }
     ALWAYS_INLINE void set_mean(Index n, Floats re, Floats im) {
         if (complex_) z_[2 * n + 1] = widen(im);
         z_[complex_ ? 2 * n : n] = widen(re);
@@ -49,10 +51,6 @@ protected:
     Buffer<Index> table_start_;
     Buffer<Wide> coupling_;
     Buffer<Real> mass_;  // each branch's posterior, summed over the block
-    // Its last few terms, which are too few for float32 to lose digits.
-    static constexpr Index FLUSH_EVERY = 32;
-    Buffer<Floats> recent_mass_;
-    Index tallied_ = 0;
     // Of the chosen rail. Once it is done with them, a recursion puts a symbol's posterior mean in place
     // of its z, and its extrinsic LLRs in place of its priors.
     Doubles* z_;

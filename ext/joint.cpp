@@ -104,14 +104,13 @@ private:
 
     // Each bit's LLR from the labellings' posteriors, which are summed over that bit in turn.
     NEVER_INLINE void emit(Index first, Index count, Floats* __restrict posteriors) {
-        Floats* llr = priors_ + first * job_.bits;
-        for (Index half = power(count) / 2; half > 0; half /= 2, ++llr) {
+        for (Index half = power(count) / 2, bit = first * job_.bits; half > 0; half /= 2, ++bit) {
             Floats zero = {}, one = {};
             for (Index i = 0; i < half; ++i) {
                 const Floats low = posteriors[i], high = posteriors[half + i];
                 zero += low, one += high, posteriors[i] = low + high;
             }
-            *llr = clip(log_ratio(zero, one) - *llr, -LLR_CLIP, LLR_CLIP);
+            set_posterior(bit, log_ratio(zero, one));
         }
     }
 

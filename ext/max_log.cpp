@@ -25,6 +25,7 @@ public:
           beta_store_(2 * size_),
           symbol_(power(1)),
           marginal_(power(1)),
+          chances_(job.moments ? size_ * power(1) : 0),
           beta_(beta_store_),
           earlier_beta_(beta_ + size_) {}
 
@@ -99,8 +100,7 @@ private:
         for (int bit = 0; bit < job_.bits; ++bit) {
             best[0] = best[1] = Doubles{} + NEVER;
             for (int x = 0; x < power(1); ++x) raise(best[x >> (job_.bits - 1 - bit) & 1], marginal_[x]);
-            const Floats llr = narrow(best[0] - best[1]) - priors_[n * job_.bits + bit];
-            priors_[n * job_.bits + bit] = clip(llr, -LLR_CLIP, LLR_CLIP);
+            set_posterior(n * job_.bits + bit, narrow(best[0] - best[1]));
         }
         raise(best[0], best[1]);
         return best[0];
@@ -108,20 +108,20 @@ private:
 
     // A branch's probability is taken from the best path through it.
     void tally(Index n, Index k, const Doubles* alpha, const Doubles& top) {
-        Floats *chance = recent_mass_ + table(k), total = {}, mean_re = {}, mean_im = {};
+        Floats *chance = chances_, total = {}, mean_re = {}, mean_im = {};
         for_edges(k, [&](Index b, Index from, Index to, Index x) {
             const Doubles path = alpha[from] + metric_[table(k) + b] + symbol_[x] + beta_[to];
             total += chance[b] = exp(clip(narrow(path - top), -60, 0));
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
         Real* mass = mass_ + table(k);
-        for (Index b = 0; b < states(k) * power(1); ++b)
-            mass[b] = mass[b] + Real::of(widen(chance[b] / total)), chance[b] = Floats{};
+        for (Index b = 0; b < states(k) * power(1); ++b) mass[b] = mass[b] + Real::of(widen(chance[b] / total));
         set_mean(n, mean_re / total, mean_im / total);
     }
 
     const Index size_, segment_;
     Buffer<Doubles> metric_, alpha_, saved_, beta_store_, symbol_, marginal_;
+    Buffer<Floats> chances_;
     Doubles *beta_, *earlier_beta_;
 };
 

@@ -14,7 +14,8 @@ public:
     explicit Ungerboeck(const UngerboeckJob& job)
         : Branches(job),
           trellis_(power(1), power(larger(job.memory, 1)), job.memory ? job.span - job.memory - 1 : 0,
-                   job.segment) {}
+                   job.segment),
+          recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}) {}
 
     void run() {
         for (first_ = 0; first_ < job_.blocks; first_ += LANES) {
@@ -23,6 +24,7 @@ public:
                 choose_rail(rail);
                 job_.memory ? detect_runs() : detect_symbols();
             }
+            if (job_.moments) flush_tallies();
             store();
         }
     }
@@ -30,10 +32,7 @@ public:
 private:
     ALWAYS_INLINE void emit(Index n, const Floats* marginal) {
         const int M = trellis_.alphabet(), bits = BITS ? BITS : job_.bits;
-        for (int bit = 0; bit < bits; ++bit) {
-            const Floats llr = bit_llr(marginal, M, M / 2 >> bit) - priors_[n * bits + bit];
-            priors_[n * bits + bit] = clip(llr, -LLR_CLIP, LLR_CLIP);
-        }
+        for (int bit = 0; bit < bits; ++bit) set_posterior(n * bits + bit, bit_llr(marginal, M, M / 2 >> bit));
         if (job_.moments) emit_mean(n, marginal);
     }
 
@@ -53,6 +52,14 @@ private:
     ALWAYS_INLINE auto tally(Index k) {
         if (++tallied_ == FLUSH_EVERY * job_.rows) flush_tallies();
         return [mass = recent_mass_ + table(k), unit = unit_](Index b, Floats p) { mass[b] += p * unit; };
+    }
+
+    NEVER_INLINE void flush_tallies() {
+        Real* __restrict mass = mass_;
+        Floats* __restrict recent = recent_mass_;
+        for (Index b = 0, count = table_start_[job_.rows]; b < count; ++b)
+            mass[b] = mass[b] + Real::of(widen(recent[b])), recent[b] = Floats{};
+        tallied_ = 0;
     }
 
     NEVER_INLINE void detect_symbols() {
@@ -118,6 +125,10 @@ private:
 
     Recursions trellis_;
     Floats unit_ = splat(1);
+    // The last few terms of mass_, which are too few for float32 to lose digits.
+    static constexpr Index FLUSH_EVERY = 32;
+    Buffer<Floats> recent_mass_;
+    Index tallied_ = 0;
 };
 
 void demodulate(const UngerboeckJob& job) {
