@@ -119,10 +119,13 @@ class Algebra(Operator):
     """Every operator is one of these. Only what Operator has is public."""
 
     def banded_inverse(self, memory: int) -> Self:
-        return Algebra.precision(self, self.windows(memory))
+        return self._from_factor(self.windows(memory))
 
     def precision(self, windows: Array) -> Self:
-        """banded_inverse() of the operator that has these windows()."""
+        """banded_inverse() of the operator with these windows(). Unlike that, its values may be real."""
+        return self._from_factor(windows)
+
+    def _from_factor(self, windows: Array) -> Self:
         U = self.from_rows(factor_rows(invert_hermitian(windows)))
         return U.H @ U
 
