@@ -3,10 +3,7 @@
 import platform
 import resource
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -164,22 +161,14 @@ def _print_times(sides: dict[str, w.Workload]) -> None:
         print(f"| {name} | {each:.3g} | {each / times[0]:.3g} |", flush=True)
 
 
-def _command(config: str, *arguments: str) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["run", str(w.PAPER / config), "-o", f"{folder}/r.h5", "--quiet", "--no-plot", *arguments]
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "csdsim", *command], check=True, capture_output=True)
-        return time.perf_counter() - started
-
-
 def workers() -> None:
     one_snr = ["snr_db=10", "demodulators.0.snr_db=9", "demodulators.4.snr_db=17"]
     arguments = [word for change in one_snr for word in ("--set", change)]
-    rounds = [[_command("fig10.yaml", *arguments, "--workers", n) for n in "12"] for _ in range(3)]
+    rounds = [[w.command("fig10.yaml", *arguments, "--workers", n) for n in "12"] for _ in range(3)]
     one, two = (statistics.median(times) for times in zip(*rounds, strict=True))
     print("\n| `csdsim run` on Fig. 10, wall seconds | One worker | Two | Speed ratio |\n|---|--:|--:|--:|")
     print(f"| 5 points of 20,000 blocks | {one:.1f} | {two:.1f} | {one / two:.2f} |", flush=True)
-    _command("fig11.yaml", "--set", "stop.max_blocks=512")
+    w.command("fig11.yaml", "--set", "stop.max_blocks=512")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )

@@ -3,8 +3,6 @@
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from pathlib import Path
 
 import workloads
@@ -60,18 +58,7 @@ def fig10() -> None:
     """The simulation of `make fig10`, on every core. Each side runs it twice, in the order ABBA."""
     seconds = dict.fromkeys((install(), Path(sys.executable)), 0.0)
     for python in (*seconds, *reversed(seconds)):
-        with tempfile.TemporaryDirectory() as folder:
-            arguments = [
-                "run",
-                workloads.PAPER / "fig10.yaml",
-                "-o",
-                f"{folder}/r.h5",
-                "--quiet",
-                "--no-plot",
-            ]
-            started = time.perf_counter()
-            subprocess.run([python, "-P", "-m", "csdsim", *arguments], check=True, capture_output=True)
-            seconds[python] += (time.perf_counter() - started) / 2
+        seconds[python] += workloads.command("fig10.yaml", python=python) / 2
     old, new = seconds.values()
     print("\n| Wall seconds | 0.1.0 | Now | Speed ratio |\n|---|--:|--:|--:|")
     print(f"| `make fig10` | {old:.0f} | {new:.0f} | {old / new:.2f} |", flush=True)

@@ -1,5 +1,8 @@
-"""csdsim's side of each comparison. Times are CPU seconds in this process."""
+"""csdsim's side of each comparison. Times are CPU seconds in this process, but for a whole command."""
 
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -54,6 +57,15 @@ FIG11: Config = {
     "modulation": "qpsk",
     "code": {"type": "turbo", "payload_bits": 1064, "coded_bits": 1800},
 }
+
+
+def command(config: str, *arguments: str, python: Path = Path(sys.executable)) -> float:
+    """The wall seconds of `csdsim run` on one of the paper's configs."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["run", PAPER / config, "-o", f"{folder}/r.h5", "--quiet", "--no-plot", *arguments]
+        started = time.perf_counter()
+        subprocess.run([python, "-P", "-m", "csdsim", *words], check=True, capture_output=True)
+        return time.perf_counter() - started
 
 
 def make_job(link: Config, demodulator: Config | str, snr_db: float) -> BlerJob:
