@@ -1,5 +1,6 @@
 """Reads the name of a piece of work, and prints its microseconds a block. It runs on 0.1.0 too."""
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -95,5 +96,7 @@ WORK = {
 
 if __name__ == "__main__":
     tune_process()
+    if hasattr(os, "sched_setaffinity"):  # a shared machine's cores differ in speed, so both sides take one
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for line in sys.stdin:
         print(WORK[line.strip()]() if line.strip() else ";".join(WORK), flush=True)
