@@ -19,9 +19,9 @@ struct Weights {
 
 // Exact MAP on likelihood ratios, with no logarithms in the loop.
 //
-// A step's weights are scaled so that the largest is about 1. A message then grows at most 2.3 times,
+// A step's weights are scaled so that the largest is about 1. A message then grows at most 2.4 times,
 // and shrinks at most 2^27 times, so it is enough to bring it back to 2^30 at every fourth step. The
-// largest sum formed is 2^124. Nothing that matters underflows unless the best path defies 100 nats
+// largest sum formed is 2^125. Nothing that matters underflows unless the best path defies 100 nats
 // of its inputs within eight steps, and then the output is neutral.
 struct SumProduct {
     static ALWAYS_INLINE Floats from_llr(Floats llr) { return exp(-llr); }
@@ -36,15 +36,15 @@ struct SumProduct {
         return clip_positive(one / zero, 1.522998e-8f, 65659969.f);  // e^(-+TURBO_CLIP)
     }
 
-    // A positive float's bits are nearly its logarithm, so the scaling is left to the integer units.
-    // It is by a whole power of two, which rounds nothing.
+    // A positive float's bits are nearly its logarithm, so the integer units find the scale. It need
+    // not be exact, since it is common to all four weights.
     static ALWAYS_INLINE Weights weigh(Floats u, Floats p, const Floats* message, bool fourth) {
         const auto top = [](Floats a, Floats b) { return larger(Ints(a), Ints(b)); };
         const auto top_of_four = [&](const Floats* m) { return larger(top(m[0], m[1]), top(m[2], m[3])); };
-        Ints shift = (Ints(neutral()) - top(neutral(), u)) + (Ints(neutral()) - top(neutral(), p));
-        if (fourth) shift += Ints(certain()) - larger(top_of_four(message), top_of_four(message + 4));
-        const auto scaled = [&](Floats weight) { return Floats(Ints(weight) + (shift & -(1 << 23))); };
-        return {{{scaled(neutral()), scaled(p)}, {scaled(u), scaled(u) * p}}};
+        Words bits = 3 * Words(neutral()) - Words(top(neutral(), u)) - Words(top(neutral(), p));
+        if (fourth) bits += Words(certain()) - Words(larger(top_of_four(message), top_of_four(message + 4)));
+        const Floats scale = Floats(bits);
+        return {{{scale, scale * p}, {scale * u, scale * u * p}}};
     }
     static ALWAYS_INLINE Floats settle(Floats weight, Floats) { return weight; }
 };
