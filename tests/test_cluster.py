@@ -74,7 +74,7 @@ def test_counts_are_the_local_ones_even_when_a_worker_dies(cluster):
     message = run.communicate(timeout=120)[1]
     assert run.returncode == 0, message
     assert_same(csdsim.load("r.h5"), csdsim.run(config))
-    for runner in (csdsim.run_exit, csdsim.run_gmi):
+    for runner in (csdsim.run_exit, csdsim.run_gmi, csdsim.run_rates):
         assert_same(runner(small(snr_db=6), scheduler=cluster.address), runner(small(snr_db=6)))
 
 

@@ -167,3 +167,17 @@ def test_rates_resume_merge_and_mark_a_bler_plot():
     other = csdsim.run_rates(config | {"modulation": "bpsk", "snr_db": 0}, workers=1)
     with pytest.raises(csdsim.InputError, match="modulation differs"):
         run.plot(limits=other)
+
+
+def test_a_bler_plot_shows_the_outage_of_its_own_code_only():
+    config = small(channel="rayleigh", rates={"blocks": 300}, snr_db="0:3:6", demodulators=["map"])
+    limits, run = csdsim.run_rates(config, workers=1), csdsim.run(config, workers=1)
+
+    def shows_outage(figure):
+        outage = limits.table()["joint_outage"]
+        return any(np.array_equal(line.get_ydata(), outage) for line in figure.axes[0].lines)
+
+    assert shows_outage(run.plot(limits=limits))
+    assert not shows_outage(run.plot(limits=limits, metric="ber"))
+    other = csdsim.run(config | {"code": {"type": "turbo", "payload_bits": 40}}, workers=1)
+    assert not shows_outage(other.plot(limits=limits))
