@@ -3,9 +3,11 @@
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import psutil
@@ -21,7 +23,6 @@ from csdsim._results.record import Sums
 
 ADDRESS = "tcp://127.0.0.1:18786"
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-CHUNK_SECONDS = 0.1
 
 
 def config(blocks: int) -> w.Config:
@@ -65,25 +66,30 @@ def real_workers() -> None:
         wall, (client, scheduler, *workers) = spent(
             processes, lambda: csdsim.run(config(400_000), scheduler=ADDRESS)
         )
+        _, idle = spent(processes, lambda: time.sleep(wall))
     row("2 workers on Fig. 10", wall, sum(workers), client, scheduler)
+    print(
+        f"| The scheduler alone, idle for as long | {wall:.0f} | | | {100 * idle[1] / sum(workers):.3f} % |"
+    )
 
 
 def sleeping_workers(threads: int = 500, seconds: float = 60) -> None:
     """Each chunk takes as long as a real one and returns a real one's sums, but uses no processor."""
-    chunks = int(threads * seconds / CHUNK_SECONDS)
-    setup = load_setup(config(256 * chunks), "run")
+    real = partial(w.make_job(w.FIG10, "map", 9), Chunk(1, 0, 0, 256))
+    sums, chunk_seconds = real(), min(timeit.repeat(real, number=1, repeat=20))
+    setup = load_setup(config(256 * int(threads * seconds / chunk_seconds)), "run")
     (plan,) = setup.plan()
-    sums = plan.job(9.0)(Chunk(1, 0, 0, 256))
 
     def asleep(chunk: Chunk) -> Sums:
-        time.sleep(CHUNK_SECONDS)
+        time.sleep(chunk_seconds)
         return sums
 
     with cluster(threads // 2) as processes, ExitStack() as stack:
         campaign = _Campaign(open_record(setup, None, False), Options(scheduler=ADDRESS), stack)
         plans = [replace(plan, job=lambda _: _ByValue(asleep))]
         wall, (client, scheduler, *_) = spent(processes, lambda: campaign.run(plans))
-    row(f"{threads} threads that sleep for each chunk", wall, threads * seconds, client, scheduler)
+    name = f"{threads} threads that sleep {1e3 * chunk_seconds:.0f} ms for each chunk"
+    row(name, wall, threads * seconds, client, scheduler)
 
 
 class _ByValue:
