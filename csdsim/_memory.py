@@ -47,15 +47,6 @@ def segment_steps(alphabet: int, memory: int, steps: int) -> int:
     return max(1, min(steps, max(least_memory, _SEGMENT_BYTES // (_VECTOR_BYTES * branches))))
 
 
-def turbo_window(steps: int, lanes: int) -> int:
-    """Steps of the turbo decoder's messages to hold at once. Results do not depend on it.
-
-    Recomputing them takes a third longer. It is for AVX-512, where a long block's messages pass a
-    second-level cache of 1 MiB several times over.
-    """
-    return 256 if lanes == 16 and steps > 1500 else steps
-
-
 def trellis_bytes(alphabet: int, memory: int, steps: int, tables: int) -> int:
     """The peak, for `steps` full steps and `tables` full tables of branch weights and tallies."""
     states: int = alphabet**memory

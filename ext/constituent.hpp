@@ -94,65 +94,76 @@ class Constituent {
     struct Message {
         Floats of[RSC_STATES];
     };
-    struct Step {
-        Message alpha;
-        Floats input;
+    // AVX-512's messages would pass the cache, and it has the registers to recompute three in four.
+    static constexpr int SPAN = LANES == 16 ? 4 : 1;
+    struct Span {
+        Message alpha;  // before its first step
+        Floats input[SPAN];
     };
 
 public:
-    // It holds the messages of `window` steps at once, and recomputes the others, to the same bits.
-    Constituent(Index steps, Index window)
-        : steps_(steps), window_((smaller(window, steps) + 3) / 4 * 4), stored_(window_), saved_(steps / window_ + 1) {}
+    // K is a multiple of 8, so the three tail steps leave the last span one short.
+    explicit Constituent(Index steps) : steps_(steps), spans_(steps / SPAN + 1) {}
 
-    void run(const ConstituentView& view) {
-        const Index last = (steps_ - 1) / window_;
-        Message beta = saved_[0] = state_zero();
-        for (Index part = 0; part < last; ++part) saved_[part + 1] = forward(view, part);
-        for (Index part = last; part >= 0; --part) forward(view, part), beta = backward(view, part, beta);
-    }
+    void run(const ConstituentView& view) { forward(view), backward(view); }
 
 private:
-    NEVER_INLINE Message forward(const ConstituentView view, Index part) {
-        Step* __restrict step = stored_;
-        Message alpha = copied(saved_[part]);
-        for (Index k = part * window_, stop = smaller(k + window_, steps_); k < stop;)
-            UNROLL for (int turn = 0; turn < 4; ++turn, ++k, ++step) {
+    NEVER_INLINE void forward(const ConstituentView view) {
+        Span* __restrict span = spans_;
+        Message alpha = state_zero();
+        for (Index k = 0, stop = steps_; k < stop;)
+            UNROLL for (int turn = 0; turn < 4; ++turn, ++k, span += turn % SPAN == 0) {
                 if (k == stop) break;
                 const Floats u = Ring::times(view.channel[view.order[k]], view.priors[view.order[k]]);
-                UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) step->alpha.of[s] = alpha.of[s];
-                step->input = u;
+                if (turn % SPAN == 0) copy(alpha, span->alpha);
+                span->input[turn % SPAN] = u;
                 // The processor cannot foresee the interleaver.
                 __builtin_prefetch(view.channel + view.order[k + LOOK_AHEAD]);
                 __builtin_prefetch(view.priors + view.order[k + LOOK_AHEAD]);
                 advance<true>(alpha, u, view.parity[k], turn == 0);
             }
-        return copied(alpha);
     }
 
-    NEVER_INLINE Message backward(const ConstituentView view, Index part, const Message& later) const {
-        const Index first = part * window_, count = smaller(window_, steps_ - first);
-        const Step* __restrict step = stored_ + count;
-        Message beta = copied(later);
-        for (Index k = first + count - 1; k >= first; --k) {
-            --step;
-            const Floats u = step->input, p = view.parity[k];
-            Floats paths[2][2];  // alpha * beta by input and parity bit, without this step's weights
-            UNROLL_BY(16) for (int bits = 0; bits < 2 * RSC_STATES; ++bits) {
-                const Branch b{bits};
-                const Floats path = Ring::times(step->alpha.of[b.start()], beta.of[b.end()]);
-                Floats& sum = paths[b.input()][b.parity()];
-                // The first four have four different labels. No ratio may be 0 / 0.
-                const bool floored = !b.parity() || !b.input();
-                sum = bits >= 4 ? Ring::plus(sum, path) : floored ? Ring::plus(Ring::impossible(), path) : path;
-            }
-            view.extrinsic[view.order[k]] = Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
-                                                        Ring::plus(paths[0][0], Ring::times(paths[0][1], p)));
-            if (view.wanted[k])
-                view.parity_extrinsic[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
-                                                       Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
-            advance<false>(beta, u, p, k % 4 == 0);
+    NEVER_INLINE void backward(const ConstituentView view) const {
+        const Span* __restrict span = spans_ + steps_ / SPAN;
+        Message beta = state_zero();
+        Index first = steps_ / SPAN * SPAN;
+        if constexpr (SPAN > 1) back_through<SPAN - 1>(view, *span, first, beta);
+        while ((first -= SPAN) >= 0) back_through<SPAN>(view, *--span, first, beta);
+    }
+
+    template <int STEPS>
+    static ALWAYS_INLINE void back_through(const ConstituentView& view, const Span& span, Index first, Message& beta) {
+        const bool fourth = SPAN == 4 || first % 4 == 0;
+        Message alpha[STEPS];
+        copy(span.alpha, alpha[0]);
+        UNROLL for (int i = 0; i < STEPS - 1; ++i) {
+            copy(alpha[i], alpha[i + 1]);
+            advance<true>(alpha[i + 1], span.input[i], view.parity[first + i], fourth && i == 0);
         }
-        return copied(beta);
+        UNROLL for (int i = STEPS - 1; i >= 0; --i) {
+            const Floats u = span.input[i], p = view.parity[first + i];
+            emit(view, first + i, i ? alpha[i] : span.alpha, beta, u, p);
+            advance<false>(beta, u, p, fourth && i == 0);
+        }
+    }
+
+    static ALWAYS_INLINE void emit(const ConstituentView& view, Index k, const Message& alpha, const Message& beta,
+                                   Floats u, Floats p) {
+        Floats paths[2][2];  // alpha * beta by input and parity bit, without this step's weights
+        UNROLL_BY(16) for (int bits = 0; bits < 2 * RSC_STATES; ++bits) {
+            const Branch b{bits};
+            const Floats path = Ring::times(alpha.of[b.start()], beta.of[b.end()]);
+            Floats& sum = paths[b.input()][b.parity()];
+            // The first four have four different labels. No ratio may be 0 / 0.
+            const bool floored = !b.parity() || !b.input();
+            sum = bits >= 4 ? Ring::plus(sum, path) : floored ? Ring::plus(Ring::impossible(), path) : path;
+        }
+        view.extrinsic[view.order[k]] = Ring::ratio(Ring::plus(paths[1][0], Ring::times(paths[1][1], p)),
+                                                    Ring::plus(paths[0][0], Ring::times(paths[0][1], p)));
+        if (view.wanted[k])
+            view.parity_extrinsic[k] = Ring::ratio(Ring::plus(paths[0][1], Ring::times(paths[1][1], u)),
+                                                   Ring::plus(paths[0][0], Ring::times(paths[1][0], u)));
     }
 
     static ALWAYS_INLINE Message state_zero() {
@@ -162,10 +173,8 @@ private:
     }
 
     // State by state, which lets the compiler keep a message in registers.
-    static ALWAYS_INLINE Message copied(const Message& from) {
-        Message to;
+    static ALWAYS_INLINE void copy(const Message& from, Message& to) {
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) to.of[s] = from.of[s];
-        return to;
     }
 
     template <bool FORWARD>
@@ -181,9 +190,8 @@ private:
         UNROLL_BY(8) for (int s = 0; s < RSC_STATES; ++s) message.of[s] = Ring::settle(next.of[s], next.of[0]);
     }
 
-    const Index steps_, window_;
-    Buffer<Step> stored_;
-    Buffer<Message> saved_;  // at the start of each window
+    const Index steps_;
+    Buffer<Span> spans_;
 };
 
 }  // namespace csdsim

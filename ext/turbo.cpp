@@ -19,7 +19,7 @@ public:
           steps_(K_ + TAIL),
           distinct_(smaller(job.transmitted, 3 * K_ + 4 * TAIL - 2 * job.filler)),
           vectors_((distinct_ + LANES - 1) / LANES),
-          constituent_(steps_, job.window),
+          constituent_(steps_),
           order_(2 * steps_ + LOOK_AHEAD, 0),
           channel_(inputs_ + 2 * steps_, Ring::neutral()),
           first_(inputs_, Ring::neutral()),

@@ -10,7 +10,6 @@ namespace csdsim {
 struct TurboJob {
     Index blocks, size, transmitted;  // size is K
     Index filler;                     // leading bits that are known to be 0
-    Index window;                     // see Constituent
     int iterations;
     bool max_log, early_stop;
     bool failed_only;  // whether a block that passes its CRC gets extrinsic LLRs of 0

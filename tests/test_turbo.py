@@ -8,6 +8,7 @@ from csdsim._codes.base import Soft
 from csdsim._codes.crc import CRC24A, CRC24B
 from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import streams, transmitted_places
+from csdsim._kernels import available
 
 
 def noisy(rng, coded, sigma):
@@ -87,13 +88,16 @@ def test_sure_and_sometimes_wrong_llrs_match_a_float64_decoder(every_instruction
     np.testing.assert_allclose(code.decode(llrs).extrinsic, exact, atol=2e-3)
 
 
-@pytest.mark.parametrize("window", [1, 7, 64, 130])
-def test_windows_change_no_bit(every_instruction_set, rng, monkeypatch, window):
-    code = TurboCode(104)
-    llrs = noisy(rng, code.encode(rng.integers(0, 2, (20, 104))), 1.15)
-    whole = code.decode(llrs)
-    monkeypatch.setattr("csdsim._codes.turbo.turbo_window", lambda steps, lanes: window)
-    assert np.array_equal(code.decode(llrs).extrinsic, whole.extrinsic)
+@pytest.mark.skipif("avx512" not in available(), reason="only AVX-512 recomputes messages")
+@pytest.mark.parametrize("algorithm", ["log-map", "max-log"])
+@pytest.mark.parametrize("payload_bits", [16, 104, 6120])
+def test_recomputing_messages_changes_no_bit(rng, monkeypatch, algorithm, payload_bits):
+    code = TurboCode(payload_bits, algorithm=algorithm)
+    llrs = noisy(rng, code.encode(rng.integers(0, 2, (20, payload_bits))), 1.15)
+    monkeypatch.setenv("CSDSIM_SIMD", "avx2")
+    stored = code.decode(llrs)
+    monkeypatch.setenv("CSDSIM_SIMD", "avx512")
+    assert np.array_equal(code.decode(llrs).extrinsic, stored.extrinsic)
 
 
 @pytest.mark.parametrize("coded_bits", [70, 156, 400])

@@ -13,9 +13,8 @@ from csdsim._codes.qpp import QPP, qpp_permutation
 from csdsim._codes.rate_matching import transmitted_places
 from csdsim._codes.transport import Transport, share_out
 from csdsim._errors import KeyProblem
-from csdsim._kernels import kernels, lanes
+from csdsim._kernels import kernels
 from csdsim._keys.section import Flag, Place, number, one_of, whole
-from csdsim._memory import turbo_window
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,8 @@ class TurboBlock(Codec):
         self, llrs: Llrs, *, soft: Soft = Soft.ALL, may_stop: bool = True, state: Llrs | None = None
     ) -> Decoded:
         table, stops = self._crc.table(len(self._qpp)), self.stops_early and may_stop
-        window = turbo_window(len(self._qpp) + 3, lanes())
         bits, extrinsic, passed, iterations = kernels().decode_turbo(
-            llrs, self._qpp, self._places, table, self._filler, window, self._options, stops, soft, state
+            llrs, self._qpp, self._places, table, self._filler, self._options, stops, soft, state
         )
         return Decoded(
             bits[:, self._filler :], extrinsic, None if self._crc == NO_CRC else passed, iterations

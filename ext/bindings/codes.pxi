@@ -12,7 +12,7 @@ cdef extern from "convolutional.hpp" namespace "csdsim" nogil:
 
 cdef extern from "turbo.hpp" namespace "csdsim" nogil:
     cdef struct TurboJob:
-        Py_ssize_t blocks, size, transmitted, filler, window
+        Py_ssize_t blocks, size, transmitted, filler
         int iterations
         bint max_log, early_stop, failed_only
         float extrinsic_scale
@@ -74,15 +74,15 @@ def divide(bits, by_delay):
     return quotient
 
 
-def decode_turbo(llrs, qpp, source, syndrome, filler, window, options, early_stop, soft, messages):
+def decode_turbo(llrs, qpp, source, syndrome, filler, options, early_stop, soft, messages):
     """Return the decided bits, the extrinsic LLRs that `soft` asks for, CRC verdicts and iterations."""
     cdef TurboJob job
     blocks, K = len(llrs), len(qpp)
     require(blocks > 0 and options.iterations > 0 and 0 <= filler < K, "blocks, iterations or filler")
-    require(window > 0, "window")
+    require(K % 8 == 0, "block size")
     decisions, passed = np.empty((blocks, K), np.uint8), np.empty(blocks, np.uint8)
     extrinsic = np.empty_like(llrs) if soft else None
-    job.blocks, job.size, job.transmitted, job.window = blocks, K, len(source), window
+    job.blocks, job.size, job.transmitted = blocks, K, len(source)
     job.iterations, job.extrinsic_scale = options.iterations, options.extrinsic_scale
     job.max_log, job.early_stop, job.filler = options.algorithm == "max-log", early_stop, filler
     iterations, job.failed_only = np.empty(blocks, np.int32), early_stop and soft == 1
