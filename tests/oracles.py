@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 
 def all_words(length):
@@ -33,7 +33,11 @@ def all_sequences(name, symbols):
 
 
 def bit_llrs(words, log_weights):
-    return np.array([logsumexp(log_weights[bit == 0]) - logsumexp(log_weights[bit == 1]) for bit in words.T])
+    def log_sum(terms):  # SciPy's logsumexp takes ten times as long
+        top = terms.max(initial=-np.inf)
+        return top + np.log(np.exp(terms - top).sum()) if len(terms) else top
+
+    return np.array([log_sum(log_weights[bit == 0]) - log_sum(log_weights[bit == 1]) for bit in words.T])
 
 
 def assert_llrs_match(found, exact, clip=30):
