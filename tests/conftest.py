@@ -7,6 +7,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from csdsim import _kernels
+from csdsim._campaign.executor import LocalExecutor
+from csdsim._campaign.worker import run_task
 
 settings.register_profile(
     "seeded",
@@ -39,3 +41,17 @@ def one_worker_by_default(request, monkeypatch):
     """The tests themselves already fill the cores, and each worker takes a second to start."""
     if not request.node.get_closest_marker("validate"):
         monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+
+
+@pytest.fixture(autouse=True)
+def a_lone_worker_in_this_process(request, monkeypatch):
+    """It saves that second. Commands, and runs on several workers, still start real ones."""
+    submit = LocalExecutor.submit
+
+    def shortcut(self, job, chunks, reply, seat):
+        return (
+            reply(run_task(job, chunks)) if self.capacity() == 1 else submit(self, job, chunks, reply, seat)
+        )
+
+    if not any(map(request.node.get_closest_marker, ("validate", "real_workers"))):
+        monkeypatch.setattr(LocalExecutor, "submit", shortcut)

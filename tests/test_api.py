@@ -9,6 +9,8 @@ from support import ROOT, small
 import csdsim
 from csdsim import InputError
 
+pytestmark = pytest.mark.real_workers
+
 STATIC = """
 import csdsim
 

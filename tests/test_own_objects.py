@@ -14,6 +14,8 @@ import csdsim
 from csdsim import InputError
 from csdsim._config.setup import load_setup
 
+pytestmark = pytest.mark.real_workers
+
 
 def test_objects_run_and_resume_until_they_change():
     result = csdsim.run(own_everything(), output="r.h5")

@@ -22,6 +22,8 @@ from csdsim._memory import MEMORY_LIMIT
 from csdsim._random import Chunk
 from csdsim._report.summary import worker_bytes
 
+pytestmark = pytest.mark.real_workers
+
 
 def test_an_exception_in_a_job_is_reported_as_itself():
     reply = pickle.loads(run_task(pickle.dumps(int), pickle.dumps("x")))
