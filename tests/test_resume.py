@@ -209,21 +209,6 @@ def test_an_unwritable_path_is_refused_before_any_work(output):
         csdsim.run(small(stop=ENDLESS), output=output)
 
 
-def killed_and_resumed(kind, config, kills, longest_wait):
-    moments, landed = random.Random(0), 0
-    for _ in range(kills):
-        process = start(kind, config, "-o", "broken.h5", "--quiet", "--no-plot")
-        time.sleep(moments.uniform(0.3, longest_wait))
-        landed += process.poll() is None
-        process.kill()
-        process.communicate()
-        saved_blocks("broken.h5")  # it must open, whenever the kill came
-    partial = saved_blocks("broken.h5")
-    resumed = RUNNERS[kind](config, output="broken.h5")
-    assert_same(resumed, RUNNERS[kind](config))
-    return landed, partial / saved_blocks("broken.h5")
-
-
 def test_a_run_killed_in_the_middle_resumes_exactly():
     config = write_config(stop={"max_blocks": 10**9, "block_errors": 10**9}, snr_db=4, demodulators=["map"])
     process = start("run", config, "-o", "r.h5")
@@ -237,15 +222,32 @@ def test_a_run_killed_in_the_middle_resumes_exactly():
 @pytest.mark.validate
 @pytest.mark.parametrize("kind", RUNNERS)
 def test_twenty_kills(kind):
+    """Every second kill waits for a checkpoint, and a run that ends starts again, so any speed will do."""
     limits = {
-        "stop": {"max_blocks": 600_000, "block_errors": 100_000},
-        "exit": small()["exit"] | {"blocks": 150_000},
+        "stop": {"max_blocks": 300_000, "block_errors": 50_000},
+        "exit": small()["exit"] | {"blocks": 50_000},
     }
     if kind == "gmi":
-        limits |= {"channel": FADING, "gmi": {"feedback": [0, 0.5], "channels": 3_000_000}}
-    landed, progress = killed_and_resumed(kind, write_config(**limits), 20, 4.5)
-    print(f"\n{landed} kills landed, and {progress:.0%} of the work was done between them")
-    assert landed == 20 and progress > 0
+        limits |= {"channel": FADING, "gmi": {"feedback": [0, 0.5], "channels": 300_000}}
+    config, moments, kills = write_config(**limits), random.Random(0), 0
+    whole = RUNNERS[kind](config)
+    for _ in range(100):
+        before = saved_blocks("broken.h5")
+        process = start(kind, config, "-o", "broken.h5", "--quiet", "--no-plot", "--workers", 2)
+        if kills % 2:
+            wait_until(lambda p=process, n=before: p.poll() is not None or saved_blocks("broken.h5") > n)
+        time.sleep(moments.uniform(0, 2.5))
+        process.kill()
+        message = process.communicate()[1]
+        assert process.returncode in (0, -signal.SIGKILL), message
+        assert saved_blocks("broken.h5") >= before  # it must open, whenever the kill came
+        if process.returncode == 0:
+            assert_same(csdsim.load("broken.h5"), whole)
+            Path("broken.h5").unlink()
+        elif (kills := kills + 1) == 20:
+            break
+    assert kills == 20
+    assert_same(RUNNERS[kind](config, output="broken.h5"), whole)
 
 
 @pytest.mark.validate
