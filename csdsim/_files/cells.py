@@ -7,11 +7,14 @@ from itertools import pairwise
 
 from csdsim._keys.values import UNSIGNED, shown
 
+_REAL = re.compile(rf"[+-]?{UNSIGNED}")
 _COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED})(?=$|[+-]))?(?:([+-]?)({UNSIGNED})?\*?[ij])?")
 _SPACED_SUM = re.compile(r"(?<=[0-9.]) *([+-]) +(?=[0-9.,eE+-]*[ij])")
 
 
 def parse_complex(cell: str) -> complex:
+    if len(cell) < 200 and _REAL.fullmatch(cell) and math.isfinite(plain := float(cell)):
+        return complex(plain)  # nearly every cell of a long file
     text = (
         re.sub(r"\s*([+-])\s*", r"\1", cell.replace("\u2212", "-").strip("() \t")).replace("+-", "-").lower()
     )
