@@ -147,7 +147,7 @@ def _forked(arguments):
 
 
 def cli(*arguments, status=0, **options):
-    if arguments[0] in ("show", "plot", "merge", "check") and not options:
+    if (arguments[0] in ("show", "plot", "merge", "check", "example") or status == 2) and not options:
         done = _forked(arguments)
     else:
         done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
