@@ -35,17 +35,18 @@ def floor_expected(channel, modulation, kind):
     return kind in ("lmmse-pic", "method-3") and channel == "2x3" and modulation != "bpsk"
 
 
-def refusal_expected(channel, modulation, kind):
+def refusal_expected(channel, modulation, kind, code):
     if kind == "ezf":
         return channel == "epr4" or (channel == "2x3" and modulation != "bpsk")
-    too_large = {"proakis-a": ("8psk", "16qam", "64qam")}
-    return kind == "map" and modulation in too_large.get(channel, ())
+    # 16QAM has 4^10 states there, which just fit with the shorter blocks.
+    too_large = modulation in ("8psk", "64qam") or (modulation == "16qam" and code["type"] == "turbo")
+    return kind == "map" and channel == "proakis-a" and too_large
 
 
 def check(channel, modulation, kind, code, blocks):
     link = {"channel": CHANNELS[channel], "modulation": modulation, "code": code}
     spec = {"type": kind} | ({} if kind in ("map", "lmmse-pic") else {"memory": 1})
-    if refusal_expected(channel, modulation, kind):
+    if refusal_expected(channel, modulation, kind, code):
         with pytest.raises(InputError, match=r"rank-deficient|too large"):
             errors_at(link, spec, 90, blocks)
         return
