@@ -76,3 +76,9 @@ def test_the_floors_are_set_by_interference_and_not_by_noise():
             errors_at(link | {"channel": CHANNELS[channel]}, spec, snr, 256)["ber"][0] for snr in (60, 90)
         )
         assert higher > 0.01 and higher == pytest.approx(high, rel=0.02)
+
+
+def test_a_trellis_just_past_the_limit_is_said_to_need_more():
+    link = {"channel": CHANNELS["proakis-a"], "modulation": "16qam", "code": CODES[0]}
+    with pytest.raises(InputError, match=r"needs 2\.1 GiB, and the limit is 2 GiB"):
+        errors_at(link, "map", 90, 8)

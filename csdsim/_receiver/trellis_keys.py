@@ -132,22 +132,22 @@ def _check_trellis(settings: Settings, target: Target) -> None:
     def fits(memory: int) -> bool:
         return peak(memory) <= MEMORY_LIMIT
 
+    def need(memory: int) -> str:
+        """Rounded up, so that it never reads as the limit itself."""
+        return f"{-(-10 * peak(memory) // 2**30) / 10:,.1f} GiB"
+
     if fits(settings.memory):
         return
     if not fits(0):
         raise KeyProblem(
             "type",
-            f"one block needs {peak(0) / 2**30:,.1f} GiB, and the limit is {MEMORY_LIMIT >> 30} GiB "
+            f"one block needs {need(0)}, and the limit is {MEMORY_LIMIT >> 30} GiB "
             "a worker. Shorten the block.",
         )
     bcjr = make_bcjr(target, settings.memory)
     largest = max(filter(fits, range(min(settings.memory, MAX_MEMORY))), default=0)
     chosen = settings.method.memory == "chosen"
-    size = (
-        f" = {bcjr.states:,} states and needs {peak(settings.memory) / 2**30:,.1f} GiB"
-        if bcjr.states < 1e20
-        else " states"
-    )
+    size = f" = {bcjr.states:,} states and needs {need(settings.memory)}" if bcjr.states < 1e20 else " states"
     raise KeyProblem(
         "memory" if chosen else "type",
         f"the trellis is too large: memory {settings.memory} has "
