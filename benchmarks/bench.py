@@ -191,5 +191,6 @@ if __name__ == "__main__":
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")
     tune_process()
     print(f"{_processor()}, {instruction_set()}; medians of interleaved rounds")
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    for name, section in sections.items():
+        if name in (sys.argv[1:] or sections):
+            section()
