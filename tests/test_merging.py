@@ -42,10 +42,10 @@ def job(seed, *overrides):
     return path
 
 
-@pytest.mark.parametrize("arrays", [3, pytest.param(100, marks=pytest.mark.validate)])
+@pytest.mark.validate
 @pytest.mark.parametrize("skip", ["true", "false"])
-def test_merged_intervals_cover_the_truth(arrays, skip):
-    missed = []
+def test_merged_intervals_cover_the_truth(skip):
+    arrays, missed = 100, []
     for first in range(1, 20 * arrays, 20):
         paths = [job(seed, f"stop.skip_after_no_errors={skip}") for seed in range(first, first + 20)]
         table = csdsim.merge(paths, "all.h5", overwrite=True).table()
