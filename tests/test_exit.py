@@ -59,6 +59,7 @@ def test_perfect_priors_reach_the_matched_filter_bound():
         assert abs(figures["i_e"] - j_function(2 * 10**0.1)) < Z_LIMIT * figures["i_e_stderr"]
 
 
+@pytest.mark.validate
 def test_the_trajectories_of_fig_9_follow_its_curves():
     result = csdsim.run_exit(ROOT / "configs/paper/fig9.yaml", overrides=["exit.blocks=256"])
     steps, decoder = result.trajectories(), result.curve("decoder")
