@@ -1,7 +1,6 @@
 """Counts do not depend on the workers, on interruptions, or on the order in which work was asked for."""
 
 import contextlib
-import os
 import pickle
 import random
 import resource
@@ -174,17 +173,6 @@ def test_a_live_file_can_be_read_but_not_run_twice(endless_run):
     cli("plot", "r.h5", "-o", "live.png")
     assert "in use by another run" in cli("run", "c.yaml", "-o", "r.h5", "--overwrite", status=2).stderr
     assert endless_run.poll() is None
-
-
-def test_a_killed_worker_has_its_chunk_redone(endless_run):
-    os.kill(children(endless_run.pid)[0], signal.SIGKILL)
-    before = saved_blocks("r.h5")
-    wait_until(lambda: saved_blocks("r.h5") > before + 4000)
-    endless_run.terminate()
-    endless_run.wait()
-    table = csdsim.load("r.h5").curve("map")
-    config = small(snr_db=4, demodulators=["map"], stop={"max_blocks": int(table["blocks"][0])})
-    assert csdsim.run(config).curve("map")["bit_errors"] == table["bit_errors"]
 
 
 def test_a_full_disk_leaves_the_last_checkpoint():

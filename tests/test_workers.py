@@ -1,5 +1,6 @@
 """How many workers there are, what they are said to need, and how their failures are reported."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import ROOT, cli, simulate, small, write_config
+from support import ROOT, assert_same, cli, simulate, small, write_config
 
 import csdsim
 from csdsim._campaign.build import _sources
@@ -49,6 +50,20 @@ def test_only_a_killed_worker_is_retried_or_blamed_on_memory(end, message, runs)
     with pytest.raises(csdsim.CsdsimError, match=message):
         csdsim.run(config, workers=1)
     assert Path("runs").read_text() == "x" * runs
+
+
+def test_a_killed_worker_has_its_chunk_redone():
+    def design(problem):
+        with contextlib.suppress(FileNotFoundError):
+            Path("doomed").unlink()  # only one worker can
+            signal.raise_signal(signal.SIGKILL)
+        return csdsim.Design(G=problem.J.band(1))
+
+    config = small(demodulators=["map", {"type": design, "memory": 1}], snr_db=6, stop={"max_blocks": 600})
+    Path("doomed").touch()
+    disturbed = csdsim.run(config, workers=2)
+    assert not Path("doomed").exists()
+    assert_same(disturbed, csdsim.run(config))
 
 
 @pytest.mark.parametrize(
