@@ -147,10 +147,10 @@ def _forked(arguments):
 
 
 def cli(*arguments, status=0, **options):
-    if (arguments[0] in ("show", "plot", "merge", "check", "example") or status == 2) and not options:
-        done = _forked(arguments)
-    else:
+    if options:
         done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=200, **options)
+    else:
+        done = _forked(arguments)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
