@@ -87,13 +87,12 @@ def test_lmmse_pic_by_symbol_is_the_textbook_turbo_equaliser(rng, name, kind, n0
         oracles.assert_llrs_match(found.reshape(len(xhat), -1)[k], exact)
 
 
-@pytest.mark.parametrize("variances", FORMS)
 @pytest.mark.parametrize("name", ["ep_high_snr", "ep_long_channel", "ep_short_mimo"])
-def test_links_on_which_the_first_ep_failed(name, variances):
+def test_links_on_which_the_first_ep_failed(name):
     config = yaml.safe_load((ROOT / f"tests/links/{name}.yaml").read_text())
-    for spec in config["demodulators"]:
-        if "ep" in str(spec) and "passes" not in spec:
-            spec |= {"variances": variances, "label": "ep by default"}
+    (default,) = (spec for spec in config["demodulators"] if "ep" in str(spec) and "passes" not in spec)
+    config["demodulators"].remove(default)
+    config["demodulators"] += [default | {"variances": form, "label": f"ep by {form}"} for form in FORMS]
     if name == "ep_long_channel":
         config |= {"snr_db": 23.75, "stop": {"max_blocks": 64}}
     found = {key[1]: figures["block_errors"][-1] for key, figures in simulate(config).items()}
