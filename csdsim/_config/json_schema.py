@@ -9,13 +9,13 @@ from csdsim._codes.registry import CODES
 from csdsim._config.schema import Config
 from csdsim._keys.registry import Registry
 from csdsim._keys.section import Rule, Section
-from csdsim._keys.values import UNSIGNED
+from csdsim._keys.values import SIGNED
 from csdsim._modulation import MODULATIONS
 from csdsim._receiver.registry import DEMODULATORS
 
 Schema = dict[str, Any]
 
-_NUMBER_AS_TEXT = {"type": "string", "pattern": f"^[+-]?{UNSIGNED}$"}
+_NUMBER_AS_TEXT = {"type": "string", "pattern": f"^{SIGNED}$"}
 """YAML 1.1 takes 1e4 for text."""
 
 

@@ -5,10 +5,10 @@ import math
 import re
 from itertools import pairwise
 
-from csdsim._keys.values import UNSIGNED, shown
+from csdsim._keys.values import SIGNED, UNSIGNED, shown
 
-_REAL = re.compile(rf"[+-]?{UNSIGNED}")
-_COMPLEX = re.compile(rf"(?:([+-]?{UNSIGNED})(?=$|[+-]))?(?:([+-]?)({UNSIGNED})?\*?[ij])?")
+_REAL = re.compile(SIGNED)
+_COMPLEX = re.compile(rf"(?:({SIGNED})(?=$|[+-]))?(?:([+-]?)({UNSIGNED})?\*?[ij])?")
 _SPACED_SUM = re.compile(r"(?<=[0-9.]) *([+-]) +(?=[0-9.,eE+-]*[ij])")
 
 

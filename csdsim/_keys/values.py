@@ -9,6 +9,7 @@ from typing import Any
 MAX_GRID_POINTS = 1000
 
 UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
+SIGNED = f"[+-]?{UNSIGNED}"
 
 _TERMS = {"ber", "fer", "ser", "esn0", "mlse", "mmse"}
 """Each is a letter away from one of our names, and means something else."""
@@ -22,7 +23,7 @@ def shown(value: Any) -> str:
 
 def _decimal(value: Any) -> Decimal:
     text = value.strip().replace("\u2212", "-").replace("_", "") if isinstance(value, str) else ""
-    if len(text) > 100 or not re.fullmatch(f"[+-]?{UNSIGNED}", text):
+    if len(text) > 100 or not re.fullmatch(SIGNED, text):
         hint = (
             "Use a decimal point, and no thousands separator"
             if "," in text
