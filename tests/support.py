@@ -141,6 +141,7 @@ def _forked(arguments):
         streams, process = (out, err), multiprocessing.get_context("fork").Process(target=child)
         process.start()
         process.join(200)
+        process.kill()  # a command that hangs would keep pytest from ending
         for stream in streams:
             stream.seek(0)
         return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), err.read())
