@@ -45,7 +45,7 @@ def one_worker_by_default(request, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def a_lone_worker_in_this_process(request, monkeypatch):
-    """It saves that second. Commands, and runs on several workers, still start real ones."""
+    """It saves that second. Several workers, and commands that are not forked, still start real ones."""
     submit = LocalExecutor.submit
 
     def shortcut(self, job, chunks, reply, seat):
