@@ -65,7 +65,7 @@ def ldpc() -> None:
         "IT++, flooding": lambda seed: peers.itpp("ldpc", snr_db, 1000, seed, file)
     }
     if peers.has_sionna():
-        sides["Sionna, flooding"] = lambda seed: peers.sionna(snr_db, 1000, seed, file)
+        sides["Sionna, flooding"] = lambda seed: peers.sionna("ldpc", snr_db, 1000, seed, file)
     code = {"type": "ldpc", "matrix": str(file), "iterations": 10, "early_stop": False}
     for name, options in (
         ("flooding", {"schedule": "flooding"}),
@@ -85,6 +85,21 @@ def nr() -> None:
         for name in ("sum-product", "min-sum", "offset-min-sum")
     }
     compare("LDPC decoding, NR (8448, 16896), Eb/N0 of 1.2 dB", sides, "Mb/s", 8448e-6, 8448)
+
+
+def slot() -> None:
+    sides: dict[str, w.Workload] = {}
+    if peers.has_sionna():
+        sides["Sionna's PUSCH chain"] = partial(peers.sionna, "slot", w.SLOT_SNR_DB, 32)
+    for name, code, csi in (
+        ("csdsim", {}, "perfect"),
+        ("csdsim, flooding", {"schedule": "flooding"}, "perfect"),
+        ("csdsim, `offset-min-sum`", {"algorithm": "offset-min-sum"}, "perfect"),
+        ("csdsim, `csi: lmmse`", {}, "lmmse"),
+    ):
+        link = w.SLOT | {"code": w.SLOT["code"] | code}
+        sides[name] = w.whole_link(link, {"type": "lmmse-pic", "csi": csi}, w.SLOT_SNR_DB, 512)
+    compare(f"A 5G slot, whole chain, {w.SLOT_SNR_DB:g} dB", sides, "Slots/s", 1, 9224)
 
 
 def channels() -> None:
@@ -196,7 +211,7 @@ if __name__ == "__main__":
     # Workers first: a child starts with its parent's peak memory on its account.
     sections: dict[str, Callable[[], None]] = {
         f.__name__: f
-        for f in (workers, release, turbo, ldpc, nr, equaliser, mimo, methods, channels, scaling, fig10)
+        for f in (workers, release, turbo, ldpc, nr, slot, equaliser, mimo, methods, channels, scaling, fig10)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"no section {unknown.pop()}. Choose from: {', '.join(sections)}.")

@@ -49,8 +49,8 @@ def has_sionna() -> bool:
     ).returncode
 
 
-def sionna(snr_db: float, blocks: int, seed: int, file: Path) -> Sample:
-    return _run([SIONNA_PYTHON, SOURCE.with_name("sionna_driver.py"), snr_db, blocks, seed, file], blocks)
+def sionna(work: str, snr_db: float, blocks: int, seed: int, *files: Path) -> Sample:
+    return _run([SIONNA_PYTHON, SOURCE.with_name(f"sionna_{work}.py"), snr_db, blocks, seed, *files], blocks)
 
 
 def _run(words: list[object], blocks: int) -> Sample:

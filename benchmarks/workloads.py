@@ -24,6 +24,7 @@ EQUALISER_SNR_DB = 2.0
 MIMO_SNR_DB = 10.0
 LDPC_SNR_DB = 2.5
 NR_SNR_DB = -1.8103  # an Eb/N0 of 1.2 dB, for BPSK at rate 1/2
+SLOT_SNR_DB = 9.0
 # IEEE 802.11n's (648, 540) code, in blocks of 27.
 WIFI_SHIFTS = [
     [17, 13, 8, 21, 9, 3, 18, 12, 10, 0, 4, 15, 19, 2, 5, 10, 26, 19, 13, 13, 1, 0, -1, -1],
@@ -47,6 +48,13 @@ EQUALISER: Config = {
     "modulation": "bpsk",
     "code": {"type": "convolutional", "generators": [7, 5], "payload_bits": 1000},
     "receiver": {"global_iterations": 5},
+}
+SLOT: Config = {
+    "channel": {"type": "isi", "profile": "tdl-c300", "doppler_hz": 100, "rx": 2},
+    "waveform": {"type": "ofdm", "prbs": 25},
+    "pilots": {"symbols": [2, 11]},
+    "code": {"type": "nr-ldpc", "mcs": 16},
+    "receiver": {"global_iterations": 1},
 }
 FIG10: Config = {
     "channel": {"type": "isi", "taps": "proakis-c"},
