@@ -20,29 +20,38 @@ run: $(READY)
 
 setup: $(TOOLS)
 
+# $(call install,KEYS,SETS) installs the packages that pyproject.toml lists under these keys, and meanwhile
+# compiles the kernels for these instruction sets. A plain '.[dev]' would build CommPy without its build tools.
+define install
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project$(1), sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --use-pep517 --requirement $@.txt & \
+		$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable . \
+			--config-settings setup-args=-Dinstruction_sets=$(2); \
+		compiled=$$?; wait $$! && exit $$compiled
+	touch $@
+endef
+
 $(READY): pyproject.toml
 	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"csdsim needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet meson-python ninja Cython
-	@echo "Installing the dependencies and compiling the kernels, once. A two-core Xeon takes nearly three minutes."
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
-	touch $@
+	@echo "Installing the dependencies and compiling the kernels, once. This takes about two minutes."
+	$(call install,["dependencies"],native)
 
-# The `dev` extra, by name: asking for '.[dev]' would build CommPy without its own build tools.
 $(TOOLS): $(READY)
-	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-		print(*project["optional-dependencies"]["dev"], sep="\n")' > $@.txt
-	$(BIN)/pip install --quiet --use-pep517 --requirement $@.txt
-	touch $@
+	$(call install,["optional-dependencies"]["dev"],all)
 
 # Left to find its plugins, pytest would recompile all of Hypothesis in each process.
 test: $(TOOLS)
 	$(BIN)/python -m compileall -q csdsim  # the tests start dozens of interpreters
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p xdist -p hypothesispytest -q -n auto --dist worksteal
 
+# A few of these tests need gigabytes. The end of the output has the figures that each one printed.
 validate: $(TOOLS)
-	$(BIN)/pytest -m validate -v -s
+	$(BIN)/python -m compileall -q csdsim
+	$(BIN)/pytest -m validate -v -rsfEP --durations=20 -n auto --maxprocesses 4 --dist worksteal
 
 # The editable install's loader would hide the source folder from import-linter.
 lint: $(TOOLS)

@@ -41,7 +41,21 @@ if host_machine.cpu_family() == 'x86_64'
     'avx2': ['-DVECTOR_BYTES=32', '-mavx2', '-mfma'] + copy_256,
     'avx512': ['-DVECTOR_BYTES=64', '-mavx2', '-mfma', '-mavx512f', '-mavx512dq', '-mavx512bw'] + copy_512,
   }
+  native = ['-march=native']
+  if (get_option('instruction_sets') == 'native'
+      and cpp.has_multi_arguments(native)
+      and cpp.get_define('__AVX2__', args: native) != ''
+      and cpp.get_define('__FMA__', args: native) != '')
+    # With AVX-512, long blocks and large trellises still run on the eight lanes of AVX2.
+    needed = {'avx2': instruction_sets['avx2']}
+    if cpp.get_define('__AVX512BW__', args: native) != ''
+      needed += {'avx512': instruction_sets['avx512']}
+    endif
+    instruction_sets = needed
+  endif
 endif
+
+py.extension_module('_processor', 'ext/bindings/processor.cpp', install: true, subdir: 'csdsim/_kernels')
 
 sources = ['ext/bindings/entry.cpp']
 foreach folder, names : families

@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, cli, read_csv, write_config
 
 import csdsim
+from csdsim import _kernels
 
 LABELS = ["=SUM(A1)", '$x^{$ / é, "λ"', "_hidden"]
 
@@ -102,6 +103,16 @@ def test_the_instruction_set_can_be_chosen():
     )
     assert "CSDSIM_SIMD=mmx" in cli("--version", status=2, env=os.environ | {"CSDSIM_SIMD": "mmx"}).stderr
     assert importlib.metadata.version("csdsim") == csdsim.__version__
+
+
+@pytest.mark.parametrize(("lanes", "asked"), [(8, "baseline"), (4, "")])
+def test_kernels_that_were_not_compiled_are_named_with_their_cure(lanes, asked, monkeypatch):
+    """After `make run` on a machine with AVX2: a request for another set, and an older machine."""
+    monkeypatch.setattr(_kernels._load("processor"), "LANES", lanes)
+    monkeypatch.setattr(_kernels, "available", lambda: ("avx2",) * (lanes == 8))
+    monkeypatch.setenv("CSDSIM_SIMD", asked)
+    with pytest.raises(csdsim.CsdsimError, match=r"baseline kernels are not compiled.*`make setup`"):
+        _kernels.kernels()
 
 
 def test_help_imports_nothing_heavy():

@@ -2,7 +2,9 @@
 
 import functools
 import importlib
+import importlib.util
 import os
+from types import ModuleType
 from typing import TYPE_CHECKING, cast
 
 from csdsim._errors import CsdsimError, InputError
@@ -16,17 +18,23 @@ _BY_LANES = {count: name for name, count in _LANES.items()}
 
 @functools.cache
 def available() -> tuple[str, ...]:
-    """The instruction sets that this processor runs, slowest first. Every build has them all."""
-    return tuple(_load("baseline").instruction_sets())
+    """The instruction sets that are compiled and that this processor runs, slowest first."""
+    return tuple(name for name in _supported() if importlib.util.find_spec(f"{__name__}._{name}"))
 
 
 def instruction_set() -> str:
     """The one named by CSDSIM_SIMD, or else the fastest."""
     asked = os.environ.get("CSDSIM_SIMD", "").strip().lower()
-    if asked and asked not in available():
+    if asked and asked not in _supported():
         problem = "is not supported by this processor" if asked in _LANES else "is not known"
-        raise InputError(f"CSDSIM_SIMD={asked} {problem}. Use {', '.join(available())}, or unset it.")
-    return asked or available()[-1]
+        raise InputError(f"CSDSIM_SIMD={asked} {problem}. Use {', '.join(_supported())}, or unset it.")
+    chosen = asked or (available() or _supported())[-1]
+    if chosen not in available():
+        raise CsdsimError(
+            f"the {chosen} kernels are not compiled, because `make run` compiles only those that its own "
+            "machine would choose. Run `make setup` for the rest."
+        )
+    return chosen
 
 
 def lanes() -> int:
@@ -35,13 +43,17 @@ def lanes() -> int:
 
 def kernels(most_lanes: int = 16) -> "Kernels":
     """The functions of ext/bindings, for the instruction set in use or a narrower one."""
-    return _load(_BY_LANES[min(lanes(), most_lanes)])
+    return cast("Kernels", _load(_BY_LANES[min(lanes(), most_lanes)]))
+
+
+def _supported() -> list[str]:
+    return [name for name, count in _LANES.items() if count <= _load("processor").LANES]
 
 
 @functools.cache
-def _load(name: str) -> "Kernels":
+def _load(name: str) -> ModuleType:
     try:
-        return cast("Kernels", importlib.import_module(f"csdsim._kernels._{name}"))
+        return importlib.import_module(f"{__name__}._{name}")
     except ModuleNotFoundError:
         raise CsdsimError(
             "csdsim was imported from its source folder, which holds no compiled kernels. "

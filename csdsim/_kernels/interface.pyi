@@ -101,9 +101,6 @@ class _EpOptions(Protocol):
 class Kernels(Protocol):
     """One instruction set's compiled module."""
 
-    def instruction_sets(self) -> list[str]:
-        """Those that this processor has, slowest first."""
-
     # ext/codes
 
     def decode_convolutional(

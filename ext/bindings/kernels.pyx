@@ -9,23 +9,6 @@ import numpy as np
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 
-cdef extern from *:
-    """
-    #if defined(__x86_64__)
-    #define HAS(feature) __builtin_cpu_supports(feature)
-    #else
-    #define HAS(feature) 0
-    #endif
-    static int has_avx2() { return HAS("avx2") && HAS("fma"); }
-    static int has_avx512() { return has_avx2() && HAS("avx512f") && HAS("avx512dq") && HAS("avx512bw"); }
-    """
-    bint has_avx2()
-    bint has_avx512()
-
-
-def instruction_sets():
-    return ["baseline"] + ["avx2"] * has_avx2() + ["avx512"] * has_avx512()
-
 
 cdef require(bint holds, str what):
     if not holds:
