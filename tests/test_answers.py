@@ -76,6 +76,24 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines():
     assert "%|" in shown and max(map(len, shown.splitlines())) <= 80
 
 
+@pytest.mark.parametrize(
+    ("demodulator", "by_symbol"),
+    [
+        ("lmmse-pic", 16),
+        ("zf", 16),
+        ({"type": "ep", "memory": 0, "passes": 2, "variances": "block"}, 64 + 16),
+    ],
+)
+def test_a_last_pass_with_no_memory_costs_two_rails_of_a_square_qam(demodulator, by_symbol):
+    link = {
+        "channel": {"type": "mimo", "rx": 2, "tx": 2},
+        "modulation": "64qam",
+        "code": {"type": "turbo", "payload_bits": 104, "coded_bits": 240},
+        "receiver": {"global_iterations": 1},
+    }
+    np.testing.assert_allclose(errors_at(link, demodulator, 20, 8)["branches_per_bit"], [by_symbol / 6])
+
+
 def test_branches_are_those_really_run():
     """QPSK on 3 real taps: two rails of 4 states, whose register fills in 2 + 4 branches."""
     one_pass = 2 * (6 + 98 * 8) / 200

@@ -68,6 +68,11 @@ class Bcjr:
         return int(self.rails * (filling + (self.span - self.depth) * self.states * M))
 
     @property
+    def for_llrs_alone(self) -> "Bcjr":
+        """What runs when no posteriors are asked for. With no memory G is real, whatever the channel."""
+        return self if self.depth else replace(self, real_metric=True)
+
+    @property
     def working_bytes(self) -> int:
         steps = self.span - self.depth
         return trellis_bytes(len(self.points), self.depth, steps, self.streams if self.toeplitz else steps)
@@ -80,8 +85,7 @@ class Bcjr:
         real = self.modulation.is_real
         if self.depth == 0 and self.modulation.antipodal and not posteriors:
             return self._antipodal(np.ascontiguousarray(z.real if real else z, float if real else complex))
-        # With no memory G is real, whatever the channel.
-        job = (self if self.depth or posteriors else replace(self, real_metric=True))._job(z, G, priors)
+        job = (self if posteriors else self.for_llrs_alone)._job(z, G, priors)
         extrinsic, means, moments = kernels(self.lanes).demodulate(*job, posteriors, self.max_log)
         return Detection(extrinsic, means, self._covariance(means, moments) if posteriors else moments)
 

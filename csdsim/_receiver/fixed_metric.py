@@ -42,7 +42,7 @@ class FixedMetric(Demodulator):
         bcjr = self.bcjr
         trellis = f", {'2 x ' * (bcjr.rails == 2)}{bcjr.states:,} states" * (bcjr.states > 1)
         footprint = Footprint(kernel_bytes(bcjr, self.signal), self.block_bytes, bcjr.lanes)
-        branches = bcjr.branches * self.signal.symbols // bcjr.span
+        branches = bcjr.for_llrs_alone.branches * self.signal.symbols // bcjr.span
         return Cost(self._summary + trellis, bcjr.states, branches, footprint)
 
 

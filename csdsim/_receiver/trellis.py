@@ -106,11 +106,9 @@ class TrellisDemodulator(Demodulator):
             return Cost(summary, 0, 0, Footprint())
         bcjr = self.bcjr
         summary += f", {'2 x ' * (bcjr.rails == 2)}{bcjr.states:,} states" if bcjr.states > 1 else ", 1 state"
+        in_one_span = (self.passes - 1) * bcjr.branches + bcjr.for_llrs_alone.branches
         branches = (
-            bcjr.branches
-            * self.signal.symbols
-            // self.signal.channel.structure.span(self.signal.symbols)
-            * self.passes
+            in_one_span * self.signal.symbols // self.signal.channel.structure.span(self.signal.symbols)
         )
         return Cost(summary, bcjr.states, branches, footprint(self.signal, self.settings))
 
