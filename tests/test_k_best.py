@@ -62,6 +62,17 @@ def test_it_keeps_the_cheapest_paths(rng, name, streams, list_size):
             np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
+def test_rounding_does_not_choose_between_the_two_rails_of_a_stream(rng):
+    """They are exactly as strong, and the order of the search changes what a short list keeps."""
+    points, priors = MODULATIONS["pam4"].points, np.zeros((12, 2), np.float32)
+    for _ in range(40):
+        H = complex_normal(rng, 6, 6)
+        H = np.block([[H.real, -H.imag], [H.imag, H.real]])
+        J, u = H.T @ H, H.T @ (H @ rng.choice(points, 12) + rng.normal(0, 0.7, 12))
+        rounded = J * (1 + np.diag(rng.normal(0, 1e-15, 12)))
+        np.testing.assert_allclose(*(search(each, u, priors, points, 4)[0] for each in (J, rounded)), atol=1e-4)
+
+
 @pytest.mark.parametrize("list_size", [1, 3, 8, 20])
 def test_tied_paths_fill_the_list_and_leave_no_margin(list_size):
     """Nothing is heard of the last six streams, which are searched first."""

@@ -12,6 +12,7 @@ namespace {
 
 constexpr double NEVER = 1e300;
 constexpr double NOTHING_DROPPED = 1e30;  // a margin that a float holds
+constexpr double TIE = 1e-9;  // the two rails of a stream are as strong, and rounding must not order them
 constexpr Index WIDTH = sizeof(Reals) / sizeof(double);
 typedef int64_t Longs __attribute__((vector_size(VECTOR_BYTES)));
 
@@ -153,7 +154,8 @@ private:
         for (Index level = 0; level < K; ++level) {
             double least = NEVER;
             for (Index k = level; k < K; ++k)
-                if (powers_[order_[k]] < least) least = powers_[order_[k]], std::swap(order_[level], order_[k]);
+                if (const Index next = order_[k]; powers_[next] < least - TIE * J_[next * K + next].re)
+                    least = powers_[next], std::swap(order_[level], order_[k]);
             const Index stream = order_[level];
             const double root = __builtin_sqrt(larger(least, 0.) + job_.ridge);
             for (Index k = level + 1; k < K; ++k) {
