@@ -34,7 +34,7 @@ class Ldpc:
     clip = 30
 
     def __init__(self, block, keys):
-        self.graph, self.keys = block._graph, keys
+        self.graph, self.keys = block._whole_graph, keys
         self.size, self.places = self.graph.bits, self.graph.source
 
     def __call__(self, channel, iterations, messages):

@@ -70,7 +70,9 @@ def test_rounding_does_not_choose_between_the_two_rails_of_a_stream(rng):
         H = np.block([[H.real, -H.imag], [H.imag, H.real]])
         J, u = H.T @ H, H.T @ (H @ rng.choice(points, 12) + rng.normal(0, 0.7, 12))
         rounded = J * (1 + np.diag(rng.normal(0, 1e-15, 12)))
-        np.testing.assert_allclose(*(search(each, u, priors, points, 4)[0] for each in (J, rounded)), atol=1e-4)
+        np.testing.assert_allclose(
+            *(search(each, u, priors, points, 4)[0] for each in (J, rounded)), atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("list_size", [1, 3, 8, 20])

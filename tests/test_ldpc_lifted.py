@@ -17,16 +17,16 @@ ALGORITHMS = ["sum-product", "min-sum", "offset-min-sum"]
 
 def assert_the_layouts_agree(lifted, rng, monkeypatch):
     """On blocks from silent to sure, over two rounds that keep their state."""
-    assert lifted._layout.Z > 1
+    assert lifted._kernel_graph.Z > 1
     payload, mean = rng.integers(0, 2, (6, lifted.payload_bits), np.uint8), np.c_[[0, 2, 4, 7, 12, 200]]
     signs, plain = 1 - 2.0 * lifted.encode(payload), copy.copy(lifted)
     rounds = (mean * signs + np.sqrt(2 * mean) * rng.standard_normal((2, *signs.shape))).astype(np.float32)
 
     def decode(block):
-        state = np.zeros((6, len(block._layout.edges) * block._layout.Z), np.float32)
+        state = np.zeros((6, len(block._kernel_graph.edges) * block._kernel_graph.Z), np.float32)
         return [block.decode(rounds[0]), *(block.decode(llrs, state=state) for llrs in rounds)]
 
-    plain._layout = plain._graph
+    plain._kernel_graph = plain._whole_graph
     for name in available():
         monkeypatch.setenv("CSDSIM_SIMD", name)
         for found, expected in zip(decode(lifted), decode(plain), strict=True):

@@ -41,7 +41,9 @@ def test_every_instruction_set_gives_the_integer_models_result(rng, monkeypatch,
         np.testing.assert_array_equal(first.bits, beliefs < 0)
         np.testing.assert_array_equal(first.erased, (beliefs == 0).any(axis=1))
         # Only the sum of a bit's copies is a float.
-        np.testing.assert_allclose(first.extrinsic, extrinsic, atol=0.002 * block._graph.repeats, rtol=0)
+        np.testing.assert_allclose(
+            first.extrinsic, extrinsic, atol=0.002 * block._whole_graph.repeats, rtol=0
+        )
         for other in found[1:]:
             np.testing.assert_equal(vars(other), vars(first))
 

@@ -92,17 +92,17 @@ class LdpcBlock(CodeBlock):
         self._options, self._sent, self._encoder = options, sent.astype(np.int32), make_encoder(checks, n)
         payload = self._encoder.payload
         checks, kept = without_idle_checks(checks, n, np.concatenate([sent, payload]))
-        self._graph = graph = TannerGraph.of(checks, kept, sent, payload)
+        self._whole_graph = graph = TannerGraph.of(checks, kept, sent, payload)
         if options.algorithm == "offset-min-sum" and graph.heaviest_column > MAX_INTEGER_WEIGHT:
             raise KeyProblem(
                 "algorithm",
                 f"a column of this matrix is in {graph.heaviest_column:,} checks, and offset-min-sum's "
                 f"16-bit sums hold at most {MAX_INTEGER_WEIGHT}. Use min-sum or sum-product.",
             )
-        self._layout = (circulants and circulants.graph(kept, sent, payload)) or graph
+        self._kernel_graph = (circulants and circulants.graph(kept, sent, payload)) or graph
         self.payload_columns = payload
         self.payload_bits, self.coded_bits = len(payload), len(sent)
-        self.state_size = len(self._layout.edges) * self._layout.Z
+        self.state_size = len(self._kernel_graph.edges) * self._kernel_graph.Z
         self.stops_early, self.max_iterations = options.early_stop, options.iterations
         self.footprint = Footprint(4 * LANES * (6 * graph.bits + 2 * len(graph.edges)), n)
 
@@ -114,7 +114,7 @@ class LdpcBlock(CodeBlock):
     ) -> DecodedBlock:
         stops = self.stops_early and may_stop
         bits, extrinsic, passed, iterations, erased = kernels().decode_ldpc(
-            llrs, self._layout, self._options, stops, soft, state
+            llrs, self._kernel_graph, self._options, stops, soft, state
         )
         return DecodedBlock(bits, extrinsic if soft else llrs[:, :0], passed, iterations, erased=erased)
 

@@ -28,6 +28,7 @@ class TannerGraph:
     Z: int = 1
     """Above 1, each check stands for this many lifted copies."""
     filler: int = 0
+    """Only those in the payload's last column, since whole columns of filler are left out."""
     idle: Bits | None = None
 
     @staticmethod

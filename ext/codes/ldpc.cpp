@@ -50,9 +50,9 @@ public:
                 job_.layered ? iterate<true, true>() : iterate<false, true>();
             else
                 job_.layered ? iterate<true, false>() : iterate<false, false>();
-            const Ints even = queue_.may_end() ? ~syndrome() : Ints{};
-            const Ints erased = any(even) || queue_.must_end() ? decide() : Ints{};
-            const Ints satisfied = even & ~erased, ended = queue_.count(satisfied);
+            const Ints is_codeword = queue_.may_end() ? ~syndrome() : Ints{};
+            const Ints erased = any(is_codeword) || queue_.must_end() ? decide() : Ints{};
+            const Ints satisfied = is_codeword & ~erased, ended = queue_.count(satisfied);
             if (any(ended)) store(ended, satisfied, erased), load(ended);
         }
     }
@@ -197,7 +197,7 @@ private:
         float* beliefs = rows().row[lane];
         // A value() that has stopped is enough to pass the clip level, unless repetitions speak against it.
         for (Index v = 0; job_.repeats && v < job_.bits; ++v)
-            if (__builtin_fabsf(beliefs[v]) > 2 * CHANNEL_CLIP) beliefs[v] = Rule::whole_llr(beliefs_[v])[lane];
+            if (__builtin_fabsf(beliefs[v]) > 2 * CHANNEL_CLIP) beliefs[v] = Rule::unclipped_llr(beliefs_[v])[lane];
         inputs_.add_up(block, inputs_.sums);
         inputs_.store_extrinsic<Rule>(block, beliefs);
     }

@@ -30,7 +30,7 @@ public:
             const Floats input = Rule::rounded(clipped(load_run(sums + v, LANES)));
             store_run(load_run(beliefs + v, LANES) - input, beliefs + v, LANES);
         }
-        share_out(block, beliefs);
+        to_transmitted(block, beliefs);
     }
 
     const Buffer<float> sums;
@@ -38,7 +38,7 @@ public:
 private:
     static ALWAYS_INLINE Floats clipped(Floats llr) { return clip(llr, -CHANNEL_CLIP, CHANNEL_CLIP); }
 
-    NEVER_INLINE void share_out(Index block, const float* heard) const {
+    NEVER_INLINE void to_transmitted(Index block, const float* heard) const {
         const float* llrs = job_.llrs + block * job_.transmitted;
         float* __restrict extrinsic = job_.extrinsic + block * job_.transmitted;
         const int32_t* source = job_.source;

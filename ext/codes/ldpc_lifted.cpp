@@ -59,9 +59,9 @@ public:
             for (bool ended = false; !ended;) {
                 const bool fresh = !done && !job_.messages, last = ++done == job_.iterations;
                 job_.layered ? iterate<true>(fresh) : iterate<false>(fresh);
-                const bool even = (job_.early_stop || last) && checks_hold();
-                job_.erased[block] = (even || last) && decide(block);
-                job_.satisfied[block] = even && !job_.erased[block];
+                const bool is_codeword = (job_.early_stop || last) && checks_hold();
+                job_.erased[block] = (is_codeword || last) && decide(block);
+                job_.satisfied[block] = is_codeword && !job_.erased[block];
                 ended = last || job_.satisfied[block];
             }
             job_.iterations_run[block] = done;
@@ -76,7 +76,7 @@ private:
     }
 
     Index degree(Index layer) const { return job_.starts[layer + 1] - job_.starts[layer]; }
-    NEVER_INLINE void open(Index layer, const Column* columns, const Cursors& cursors) const {
+    NEVER_INLINE void point_cursors(Index layer, const Column* columns, const Cursors& cursors) const {
         const Circulant* circulants = circulants_ + job_.starts[layer];
         int32_t *at = cursors.at, *end = cursors.end;
         for (Index i = 0, count = degree(layer); i < count; ++i) {
@@ -84,7 +84,7 @@ private:
             at[i] = store_.place(column, circulants[i].shift), end[i] = column.start + Z_;
         }
     }
-    NEVER_INLINE void close(Index layer) {
+    NEVER_INLINE void commit_layer(Index layer) {
         const Circulant* circulants = circulants_ + job_.starts[layer];
         for (Index i = 0, count = degree(layer); i < count; ++i)
             store_.replace(sums_[circulants[i].column], spares_[i], circulants[i].shift);
@@ -102,8 +102,8 @@ private:
         Message* messages = messages_;
         for (Index layer = 0; layer < job_.checks; ++layer) {
             const Index degree = this->degree(layer);
-            open(layer, beliefs_, belief_cursors_);
-            if (!LAYERED) open(layer, sums_, sum_cursors_);
+            point_cursors(layer, beliefs_, belief_cursors_);
+            if (!LAYERED) point_cursors(layer, sums_, sum_cursors_);
             for (Index copy = 0; copy < Z; copy += PAIR, messages += 2 * degree) {
                 const Message* old = fresh ? &neutral_[0] : messages;
                 Check checks[] = {blank, blank};
@@ -126,7 +126,7 @@ private:
                 belief_cursors_.advance(degree, PAIR, Z);
                 if (!LAYERED) sum_cursors_.advance(degree, PAIR, Z);
             }
-            close(layer);
+            commit_layer(layer);
         }
         std::swap(beliefs_, sums_);
     }
@@ -135,7 +135,7 @@ private:
     NEVER_INLINE bool checks_hold() {
         for (Index layer = 0; layer < job_.checks; ++layer) {
             const Index count = degree(layer);
-            open(layer, beliefs_, belief_cursors_);
+            point_cursors(layer, beliefs_, belief_cursors_);
             for (Index copy = 0; copy < Z_; copy += PAIR) {
                 decltype(Check::is_one(Belief{})) odd[2] = {};
                 for (Index i = 0; i < count; ++i) {
@@ -159,7 +159,7 @@ private:
         float* row = row_;
         for (Index v = 0; v * Z < count; ++v) {
             const Lane* data = store_.lanes + beliefs_[v].start;
-            Index at = store_.wrapped(Z - beliefs_[v].turn);
+            Index at = store_.wrapped(Z - beliefs_[v].first_bit);
             for (Index copy = 0; copy < Z; copy += LANES, at = store_.wrapped(at + LANES))
                 write(convert(read<typename Rule::Belief>(data + at, plane)), row + v * Z + copy);
         }
@@ -235,7 +235,7 @@ private:
     }
 
     NEVER_INLINE void store_extrinsic(Index block) {
-        to_row(job_.bits, [](auto belief) { return Rule::whole_llr(belief); });
+        to_row(job_.bits, [](auto belief) { return Rule::unclipped_llr(belief); });
         inputs_.store_extrinsic<Rule>(block, row_);
     }
 

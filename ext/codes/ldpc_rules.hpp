@@ -69,7 +69,7 @@ struct SumProductRule {
     static ALWAYS_INLINE Floats value(Floats ratio) { return ratio; }
     // It stops at 2^120, far past where it could change a message.
     static ALWAYS_INLINE Floats value(Odds belief) { return belief.clipped(); }
-    static ALWAYS_INLINE Floats whole_llr(Odds belief) { return -belief.logarithm(); }
+    static ALWAYS_INLINE Floats unclipped_llr(Odds belief) { return -belief.logarithm(); }
 
     explicit SumProductRule(const LdpcJob&) {}
     // The bit tells the check belief / message.
@@ -122,21 +122,21 @@ struct MinSumRule {
     static ALWAYS_INLINE Sum join(Sum belief, Floats llr) { return belief + believe(llr); }
     static ALWAYS_INLINE Floats value(Floats belief) { return belief; }
     static ALWAYS_INLINE Floats value(Real belief) { return __builtin_convertvector(belief.doubles(), Floats); }
-    static ALWAYS_INLINE Floats whole_llr(Sum belief) { return value(belief); }
+    static ALWAYS_INLINE Floats unclipped_llr(Sum belief) { return value(belief); }
 
     explicit MinSumRule(const LdpcJob& job) : scale(job.scale) {}
     ALWAYS_INLINE Edge take(Sum belief, Floats message) {
         const Sum incoming = belief - believe(message);
         const Floats llr = value(incoming);
-        next = smaller(next, larger(least, size(llr))), least = smaller(least, size(llr)), signs ^= Ints(llr);
+        next = smaller(next, larger(least, magnitude(llr))), least = smaller(least, magnitude(llr)), signs ^= Ints(llr);
         return {incoming};
     }
     ALWAYS_INLINE Reply<Floats, Sum> give(const Edge& edge, Sum, Floats) const {
-        const Floats llr = value(edge.incoming), others = scale * (size(llr) == least ? next : least);
+        const Floats llr = value(edge.incoming), others = scale * (magnitude(llr) == least ? next : least);
         const Floats message = Floats(Ints(others) | ((signs ^ Ints(llr)) & INT32_MIN));
         return {message, join(edge.incoming, message)};
     }
-    static ALWAYS_INLINE Floats size(Floats x) { return Floats(Ints(x) & INT32_MAX); }
+    static ALWAYS_INLINE Floats magnitude(Floats x) { return Floats(Ints(x) & INT32_MAX); }
 
     float scale;
     Floats least = splat(MESSAGE_CLIP), next = least;
@@ -171,23 +171,23 @@ struct OffsetMinSumRule {
     // The messages of 32 checks can neither bring it below their limit nor make it wrap round.
     static ALWAYS_INLINE Vector surely_zero() { return Vector{} + (1 << 14); }
     static ALWAYS_INLINE Vector join(Vector belief, Vector message) { return belief + message; }
-    static ALWAYS_INLINE Floats whole_llr(Vector belief) { return to_llr(value(belief)); }
+    static ALWAYS_INLINE Floats unclipped_llr(Vector belief) { return to_llr(value(belief)); }
 
     explicit OffsetMinSumRule(const LdpcJob& job) : offset(Vector{} + int16_t(job.offset * STEPS)) {}
     ALWAYS_INLINE Edge take(Vector belief, Vector message) {
         const Vector incoming = belief - message;
-        next = smaller(next, larger(least, size(incoming))), least = smaller(least, size(incoming));
+        next = smaller(next, larger(least, magnitude(incoming))), least = smaller(least, magnitude(incoming));
         signs ^= incoming;
         return {incoming};
     }
     ALWAYS_INLINE Reply<Vector, Vector> give(const Edge& edge, Vector, Vector) const {
-        const Vector others = size(edge.incoming) == least ? lessened(next) : lessened(least);
+        const Vector others = magnitude(edge.incoming) == least ? lessened(next) : lessened(least);
         const Vector negative = (signs ^ edge.incoming) >> 15, message = (others ^ negative) - negative;
         return {message, edge.incoming + message};
     }
     ALWAYS_INLINE Vector lessened(Vector x) const { return larger(x, offset) - offset; }
-    static ALWAYS_INLINE Vector size(Vector x) {
-        if (sizeof x < 16) return (x ^ (x >> 15)) - (x >> 15);  // GCC takes so short a vector's size lane by lane
+    static ALWAYS_INLINE Vector magnitude(Vector x) {
+        if (sizeof x < 16) return (x ^ (x >> 15)) - (x >> 15);  // GCC takes so short a vector lane by lane
         return x < 0 ? -x : x;
     }
 

@@ -28,9 +28,9 @@ ALWAYS_INLINE void write(Vector vector, Lane* to, Index plane = 0) {
         std::memcpy(to, &vector, sizeof vector);
 }
 
-// The beliefs of Z bits. They begin at lane `start` of the store with bit `turn`, and go round.
+// The beliefs of Z bits. They begin at lane `start` of the store with `first_bit`, and go round.
 struct Column {
-    int32_t start, turn;
+    int32_t start, first_bit;
 };
 
 // Each column ends with its first RUN lanes again, so that a run of them may start at any bit.
@@ -45,21 +45,23 @@ public:
 
     Column unused() { return {int32_t(used_++ * PLANES * plane), 0}; }
     ALWAYS_INLINE Index wrapped(Index place) const { return place < Z ? place : place - Z; }
-    ALWAYS_INLINE Index place(Column column, Index bit) const { return column.start + wrapped(bit + Z - column.turn); }
+    ALWAYS_INLINE Index place(Column column, Index bit) const {
+        return column.start + wrapped(bit + Z - column.first_bit);
+    }
 
-    // Completes a column whose Z beliefs have been written, from bit `turn` round.
-    ALWAYS_INLINE void finish(Column& column, int32_t turn) const {
+    // Completes a column whose Z beliefs have been written, from `first_bit` round.
+    ALWAYS_INLINE void finish(Column& column, int32_t first_bit) const {
         Lane *first = lanes + column.start, *last = first + Z;
         const Index apart = plane;
         UNROLL for (Index i = 0; i < RUN; i += WIDTH) write(read<Belief>(first + i, apart), last + i, apart);
-        column.turn = turn;
+        column.first_bit = first_bit;
     }
     // Makes what was written at `spare` the column, whose old place becomes the spare.
-    ALWAYS_INLINE void replace(Column& column, int32_t& spare, int32_t turn) const {
-        std::swap(column.start, spare), finish(column, turn);
+    ALWAYS_INLINE void replace(Column& column, int32_t& spare, int32_t first_bit) const {
+        std::swap(column.start, spare), finish(column, first_bit);
     }
     void copy(Column from, Column& to) const {
-        std::memcpy(lanes + to.start, lanes + from.start, PLANES * plane * sizeof(Lane)), to.turn = from.turn;
+        std::memcpy(lanes + to.start, lanes + from.start, PLANES * plane * sizeof(Lane)), to.first_bit = from.first_bit;
     }
 
     const Index Z, padded, plane;

@@ -12,12 +12,12 @@ constexpr Index PIECE = 256;  // parts at a time. Every piece is padded to it, s
 template <int BITS, int RAILS>
 void demap(const UngerboeckJob& job) {
     constexpr int M = 1 << BITS;
-    constexpr double WEIGHT = RAILS == 1 ? 0.5 : 1;
+    constexpr double METRIC_SCALE = RAILS == 1 ? 0.5 : 1;
     double slope[M], energy[M], z[PIECE] = {}, G[PIECE] = {};
     float llrs[BITS][PIECE];
     for (int x = 0; x < M; ++x) {
         const double level = job.points[2 * x];
-        slope[x] = 2 * WEIGHT * level, energy[x] = WEIGHT * level * level;
+        slope[x] = 2 * METRIC_SCALE * level, energy[x] = METRIC_SCALE * level * level;
     }
     Index block = 0, symbol = 0, row = 0;
     for (Index first = 0, total = job.blocks * job.symbols; first < total; first += PIECE / RAILS) {

@@ -95,23 +95,23 @@ public:
     explicit KBest(const KBestJob& job)
         : job_(job),
           K(job.streams),
-          row_(vectors_for(K * PARTS)),
-          list_(vectors_for(job.list_size)),
+          row_vectors_(vectors_for(K * PARTS)),
+          list_vectors_(vectors_for(job.list_size)),
           points_(M()),
           best_points_(K),
           R_(K * K),
           order_(K),
           powers_(K),
           diagonal_(K),
-          columns_(K * PARTS * row_, Reals{}),
-          centre_(row_, Reals{}),
-          residual_store_(2 * job.list_size * row_, Reals{}),
+          columns_(K * PARTS * row_vectors_, Reals{}),
+          centre_(row_vectors_, Reals{}),
+          residual_store_(2 * job.list_size * row_vectors_, Reals{}),
           residuals_(residual_store_),
-          next_residuals_(residuals_ + job.list_size * row_),
-          heads_(PARTS * list_, Reals{}),
-          costs_(list_),
-          children_(M() * list_),
-          chosen_(M() * list_ * WIDTH),
+          next_residuals_(residuals_ + job.list_size * row_vectors_),
+          heads_(PARTS * list_vectors_, Reals{}),
+          costs_(list_vectors_),
+          children_(M() * list_vectors_),
+          chosen_(M() * list_vectors_ * WIDTH),
           steps_(K * job.list_size, Step{}),
           prior_(K * M()),
           cheapest_(K * M()),
@@ -146,7 +146,7 @@ private:
     static double norm(T a) { return real(conj(a) * a); }
     static T* numbers(Reals* vectors) { return reinterpret_cast<T*>(vectors); }
     Complex& R(Index level, Index stream) const { return R_[level * K + stream]; }
-    Reals* column(Index level) const { return columns_ + level * PARTS * row_; }
+    Reals* column(Index level) const { return columns_ + level * PARTS * row_vectors_; }
 
     // The R of a sorted QR of the regularised channel: R'R = J + ridge I, the weakest stream first.
     NEVER_INLINE void factorise() {
@@ -175,7 +175,7 @@ private:
             for (Index above = 0; above < level; ++above) {
                 const Complex entry = R(above, order_[level]);
                 numbers(column(level))[above] = number(entry);
-                if constexpr (PARTS == 2) numbers(column(level) + row_)[above] = {-entry.im, entry.re};
+                if constexpr (PARTS == 2) numbers(column(level) + row_vectors_)[above] = {-entry.im, entry.re};
             }
     }
 
@@ -195,13 +195,13 @@ private:
             for (Index x = 0; x < M(); ++x) prior[x] -= job_.ridge * norm(points_[x]);
         }
         for (Index i = 0; i < K * M(); ++i) cheapest_[i] = NEVER;
-        for (Index v = 0; v < row_; ++v) residuals_[v * job_.list_size] = centre_[v];
+        for (Index v = 0; v < row_vectors_; ++v) residuals_[v * job_.list_size] = centre_[v];
         set_survivor(0, 0, centre[K - 1]);
     }
 
     ALWAYS_INLINE void set_survivor(Index i, double cost, T head) {
         entries(costs_)[i] = cost, entries(heads_)[i] = real(head);
-        if constexpr (PARTS == 2) entries(heads_ + list_)[i] = head.im;
+        if constexpr (PARTS == 2) entries(heads_ + list_vectors_)[i] = head.im;
     }
 
     // Leaves the children of the last survivors, and returns how many those survivors are.
@@ -225,7 +225,7 @@ private:
             for (Index x = 0; x < M(); ++x) {
                 const T heard = points_[x] * diagonal_[level];
                 Reals miss = heads_[v] - real(heard), cost = costs_[v] + miss * miss;
-                if constexpr (PARTS == 2) miss = heads_[list_ + v] - heard.im, cost += miss * miss;
+                if constexpr (PARTS == 2) miss = heads_[list_vectors_ + v] - heard.im, cost += miss * miss;
                 children[v * M() + x] = cost + prior_[level * M() + x];
             }
     }
@@ -263,7 +263,7 @@ private:
         const Index list_size = job_.list_size, head = level - 1, last = head / PER_VECTOR;
         const T* __restrict points = points_;
         Step* __restrict steps = steps_ + level * list_size;
-        const auto take_echo = [&, echo = column(level), from = residuals_, to = next_residuals_, row = row_](
+        const auto take_echo = [&, echo = column(level), from = residuals_, to = next_residuals_, row = row_vectors_](
                                    Index v, Index i, Step step) __attribute__((always_inline)) {
             Reals rest = from[v * list_size + step.parent] - echo[v] * real(points[step.symbol]);
             if constexpr (PARTS == 2) rest -= echo[row + v] * points[step.symbol].im;
@@ -349,14 +349,14 @@ private:
 
     const KBestJob job_;
     const Index K;
-    const Index row_, list_;  // the vectors that hold a T for each level, and a double for each survivor
+    const Index row_vectors_, list_vectors_;  // for a T at each level, and for a double for each survivor
     const Complex* J_ = nullptr;
     Buffer<T> points_, best_points_;  // by label, and by stream
     Buffer<Complex> R_;
     Buffer<Index> order_;
     Buffer<double> powers_, diagonal_;  // what the levels so far leave of each stream, and R's by level
     Buffer<Reals> columns_, centre_, residual_store_;
-    Reals *residuals_, *next_residuals_;  // [row_][survivors]: centre - R x, over each one's symbols so far
+    Reals *residuals_, *next_residuals_;  // [row_vectors_][survivors]: centre - R x, over each one's symbols so far
     Buffer<Reals> heads_;                 // each residual's entry at the next level, as its real and imaginary parts
     Buffer<Reals> costs_, children_;
     Buffer<int32_t> chosen_;

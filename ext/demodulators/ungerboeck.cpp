@@ -17,7 +17,7 @@ public:
                    job.segment),
           recent_mass_(job.moments ? table_start_[job.rows] : 0, Floats{}) {
         const Index step_bytes = power(job.memory + 1) * sizeof(Floats);
-        if (step_bytes < PREFETCH_DISTANCE && step_bytes * job.span > CACHE_BYTES) prefetched_ = step_bytes;
+        if (step_bytes < PREFETCH_DISTANCE && step_bytes * job.span > CACHE_BYTES) prefetch_bytes_ = step_bytes;
     }
 
     void run() {
@@ -85,7 +85,8 @@ private:
     // The processor does not foresee a walk that goes down in small steps, and up within each.
     ALWAYS_INLINE void prefetch_earlier(const Floats* kept) const {
         const uintptr_t earlier = reinterpret_cast<uintptr_t>(kept) - PREFETCH_DISTANCE;
-        UNROLL for (Index at = 0; at < prefetched_; at += 64) __builtin_prefetch(reinterpret_cast<void*>(earlier + at));
+        UNROLL for (Index at = 0; at < prefetch_bytes_; at += 64)
+            __builtin_prefetch(reinterpret_cast<void*>(earlier + at));
     }
 
     NEVER_INLINE void detect_runs() {
@@ -117,7 +118,7 @@ private:
                 if (job_.moments) trellis_.turn_back(coupling_ + table(last), weight, top, marginal, tally(last));
             },
             [&](Index step, const Floats* kept) {
-                if (prefetched_) prefetch_earlier(kept);
+                if (prefetch_bytes_) prefetch_earlier(kept);
                 if (job_.moments)
                     trellis_.unmerge(kept, marginal, tally(memory + step));
                 else
@@ -140,7 +141,7 @@ private:
     Buffer<Floats> recent_mass_;
     Index tallied_ = 0;
     static constexpr Index PREFETCH_DISTANCE = 4096, CACHE_BYTES = 1 << 20;
-    Index prefetched_ = 0;  // bytes at each step back
+    Index prefetch_bytes_ = 0;  // at each step back
 };
 
 void demodulate(const UngerboeckJob& job) {
