@@ -8,12 +8,14 @@ import oracles
 import pytest
 import tournament
 import yaml
+from scipy.signal import fftconvolve
 from scipy.special import softmax
 from support import PROAKIS_C, ROOT, Z_LIMIT, complex_normal, errors_at, simulate, small, two_sample_z
 
 import csdsim
 from csdsim._campaign.cores import usable_cores
 from csdsim._config.setup import load_setup
+from csdsim._receiver import ep, pieces
 
 SYMBOLS = {"bpsk": 9, "qpsk": 6, "8psk": 4, "16qam": 3}
 FORMS = ["block", "symbol"]
@@ -128,6 +130,86 @@ def test_no_errors_at_high_snr(memory, options):
         assert (
             errors_at(link, {"type": "ep", "memory": memory} | options, snr_db, 32)["block_errors"][-1] == 0
         )
+
+
+@pytest.fixture
+def verdicts(monkeypatch):
+    """Whether each block that was tried in pieces was accepted. Blocks of 4096 symbols count as long."""
+    found, agree = [], pieces.Pieces.agree
+    monkeypatch.setattr(ep, "FEWEST_SYMBOLS", 4096)
+    monkeypatch.setattr(pieces.Pieces, "agree", lambda *given: found.append(agree(*given)) or found[-1])
+    return found
+
+
+def long_blocks(rng, name, taps, n0, uses):
+    """What demodulate takes, for (blocks, rx, tx, L) taps."""
+    (blocks, _, tx, _), bits = taps.shape, oracles.BITS[name]
+    x = oracles.constellation(name, rng.integers(0, 2, (blocks * tx * uses, bits))).reshape(blocks, 1, tx, -1)
+    y = fftconvolve(x, taps, axes=-1).sum(axis=2)
+    y = y + np.sqrt(n0) * complex_normal(rng, *y.shape)
+    priors = rng.normal(0, 1, (blocks, tx * uses * bits))
+    return {"y": y, "n0": n0, "modulation": name, "taps": taps, "priors": priors}
+
+
+def by_symbol(given, **options):
+    return csdsim.demodulate(**given, demodulator={"type": "ep", "variances": "symbol"} | options)
+
+
+@pytest.mark.in_turn("every_instruction_set")
+@pytest.mark.parametrize(
+    ("name", "is_real", "antennas", "options"),
+    [
+        ("qpsk", False, 1, {"memory": 1}),
+        ("bpsk", False, 1, {"memory": 2, "passes": 4}),
+        ("16qam", True, 1, {"memory": 1}),
+        ("8psk", False, 1, {"memory": 0, "passes": 1}),
+        ("qpsk", False, 3, {"memory": 0}),
+    ],
+)
+def test_pieces_give_the_whole_blocks_llrs(
+    every_instruction_set, rng, monkeypatch, verdicts, name, is_real, antennas, options
+):
+    taps = complex_normal(rng, 2, antennas, antennas, 4) / (2 * antennas)
+    given = long_blocks(rng, name, taps.real if is_real else taps, 0.2, 5003 // antennas)
+    if name == "8psk":
+        del given["priors"]
+    found = by_symbol(given, **options)
+    monkeypatch.setattr(ep, "FEWEST_SYMBOLS", np.inf)
+    np.testing.assert_allclose(found, by_symbol(given, **options), atol=1e-4)
+    assert verdicts == [True, True]
+
+
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_a_block_that_remembers_a_cut_is_detected_whole(rng, monkeypatch, verdicts, foreseen):
+    """The second channel has a spectral null. Its LLRs saturate, so only the trace can show the cut."""
+    taps = np.array([[1, 0.2j], [1, -1], [0.3, 1]])[:, None, None]
+    given = long_blocks(rng, "qpsk", taps, 1e-3, 5000)
+    if not foreseen:
+        monkeypatch.setattr(pieces, "_settling_symbols", lambda J, most: 0)
+    found = by_symbol(given, memory=0)
+    assert verdicts == ([True, True] if foreseen else [True, False, True])
+    monkeypatch.setattr(ep, "FEWEST_SYMBOLS", np.inf)
+    assert np.array_equal(found[1], by_symbol(given, memory=0)[1])
+
+
+def test_a_long_blocks_llrs_do_not_depend_on_its_batch(rng, verdicts):
+    taps = np.array([[1, 0.6j, 0.2], [1, -1j, 0], [0.3j, 1, 0.5]])[:, None, None] / 30
+    taps[1] *= 30
+    given = long_blocks(rng, "qpsk", taps, 3e-4, 5000)
+    found = by_symbol(given, memory=0)
+    assert verdicts == [True, True]
+    for block in range(3):
+        alone = given | {key: given[key][block : block + 1] for key in ("y", "taps", "priors")}
+        assert np.array_equal(by_symbol(alone, memory=0)[0], found[block])
+
+
+def test_pieces_keep_a_links_errors_as_its_blocks_finish(monkeypatch, verdicts):
+    code = {"type": "nr-ldpc", "payload_bits": 4224, "coded_bits": 8448}
+    link = {"channel": {"type": "isi", "profile_db": [0, -3, -6]}, "modulation": "qpsk", "code": code}
+    found = errors_at(link, {"type": "ep", "memory": 1}, 4, 8)["block_errors"]
+    assert 8 < sum(verdicts) < 8 * len(found)
+    monkeypatch.setattr(ep, "FEWEST_SYMBOLS", np.inf)
+    assert np.array_equal(found, errors_at(link, {"type": "ep", "memory": 1}, 4, 8)["block_errors"])
 
 
 def test_labels_leave_out_a_form_that_nobody_chose():

@@ -215,11 +215,13 @@ class Kernels(Protocol):
         memory: int,
         segment: int,
         schedule: _EpOptions,
-    ) -> Llrs:
+        probed: Array,
+    ) -> tuple[Llrs, Array]:
         """Expectation propagation's extrinsic LLRs, (blocks, symbols * bits * rails) as `priors` is.
 
         `J` holds J[n, n - d] as (blocks, period, reach + 1) complex. `u` is H'y / N0, and `soft` the
-        soft symbols and their variances, each (blocks, symbols).
+        soft symbols and their variances, each (blocks, symbols). With the LLRs comes LocalEpJob's trace at
+        the int32 symbols `probed`, as (blocks, rails, passes, len(probed), 2).
         """
 
     # ext/designs

@@ -4,9 +4,11 @@ csdsim/_design/ep.py has the mathematics of the first form, and ext/demodulators
 the second.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any
+from operator import itemgetter
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from csdsim._kernels import kernels
 from csdsim._memory import LANES, MEMORY_LIMIT, Footprint, segment_steps, trellis_bytes
 from csdsim._parsing.section import KeyLocation, number, one_of, whole
 from csdsim._receiver.base import Cost, Demodulator, DemodulatorState, SignalModel
+from csdsim._receiver.pieces import FEWEST_SYMBOLS, Pieces
 from csdsim._receiver.settings import DesignMethod, TrellisSettings
 from csdsim._receiver.shortening import Shortening
 from csdsim._receiver.trellis import TrellisDemodulator, TrellisState, make_bcjr
@@ -112,38 +115,89 @@ def _moved(start: Array | None, target: Array, steps: Array) -> Array:
     return target
 
 
+class _Inputs(NamedTuple):
+    """What the kernel is told of each symbol: H'y / N0, the soft symbols with their variances, and priors."""
+
+    u: Array
+    soft: tuple[Array, Array] | None
+    priors: Llrs | None
+
+    def map(self, change: Callable[[Array], Array]) -> "_Inputs":
+        u, soft, priors = self
+        return _Inputs(
+            change(u),
+            soft and (change(soft[0]), change(soft[1])),
+            None if priors is None else change(priors),
+        )
+
+
 class _BySymbol(_EpState):
     @cached_property
     def _banded(self) -> tuple[Array, Array]:
         return self.observation.banded()
 
+    @cached_property
+    def _splits(self) -> Array:
+        """The blocks to try in pieces. One whose pieces have failed would most likely fail again."""
+        blocks, symbols = self._banded[1].shape
+        return np.full(blocks, self.bcjr.toeplitz and symbols >= FEWEST_SYMBOLS)
+
     def keep(self, blocks: Array) -> None:
         J, u = self._banded
-        self._banded = select(J, blocks), u[blocks]
+        self._splits, self._banded = self._splits[blocks], (select(J, blocks), u[blocks])
         super().keep(blocks)
 
     def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
         (J, u), bcjr = self._banded, self.bcjr
-        real = bcjr.modulation.is_real
+        soft = None if feedback is None else bcjr.modulation.soft_symbols(feedback)
+        inputs = _Inputs(u, soft, priors)
+        J = np.broadcast_to(J, (len(u), *J.shape[1:]))
+        llrs = np.empty((len(u), u.shape[1] * bcjr.modulation.bits), np.float32)
+        for block in np.flatnonzero(self._splits):
+            if (found := self._in_pieces(J[block], inputs.map(itemgetter(block)))) is None:
+                self._splits[block] = False
+            else:
+                llrs[block] = found
+        if not self._splits.any():
+            return self._whole(J, inputs)
+        if len(left := np.flatnonzero(~self._splits)):
+            llrs[left] = self._whole(J[left], inputs.map(itemgetter(left)))
+        return llrs
+
+    def _whole(self, J: Array, inputs: _Inputs) -> Llrs:
+        return self._propagate(J, inputs, self.bcjr.span, self.bcjr.lanes, np.empty(0, np.int32))[0]
+
+    def _in_pieces(self, J: Array, inputs: _Inputs) -> Llrs | None:
+        """One block's LLRs, or None if its pieces cannot stand for it."""
+        pieces = Pieces.for_channel(J, len(inputs.u), self.bcjr.depth)
+        if pieces is None:
+            return None
+        llrs, trace = self._propagate(J, inputs.map(pieces.cut), pieces.length, LANES, pieces.seams)
+        return pieces.join(llrs) if pieces.agree(llrs, trace) else None
+
+    def _propagate(
+        self, J: Array, inputs: _Inputs, span: int, lanes: int, probed: Array
+    ) -> tuple[Llrs, Array]:
+        (u, soft, priors), bcjr = inputs, self.bcjr
         # The kernel takes real symbols as one rail of a complex constellation, at half the energy.
-        scale, kind = (0.5**0.5, float) if real else (1.0, complex)
-        soft = None
-        if feedback is not None:
-            xhat, variances = bcjr.modulation.soft_symbols(feedback)
-            soft = np.ascontiguousarray(xhat * scale, kind), np.ascontiguousarray(variances)
-        llrs: Llrs = kernels(bcjr.lanes).propagate_locally(
-            np.ascontiguousarray(np.broadcast_to(J, (len(u), *J.shape[1:])), complex),
-            np.ascontiguousarray(u * scale, kind),
-            soft,
+        scale, kind = (0.5**0.5, float) if bcjr.modulation.is_real else (1.0, complex)
+
+        def scaled(values: Array) -> Array:
+            return np.ascontiguousarray(values if scale == 1 else values * scale, kind)
+
+        return kernels(lanes).propagate_locally(
+            np.ascontiguousarray(np.broadcast_to(J, (len(u), *J.shape[-2:])), complex),
+            scaled(u),
+            soft and (scaled(soft[0]), np.ascontiguousarray(soft[1])),
             priors,
             bcjr.points.astype(complex) * scale,
             bcjr.rails,
-            bcjr.span,
+            span,
             bcjr.depth,
             segment_steps(len(bcjr.points), bcjr.depth, u.shape[1]),
             self.options,
+            probed,
         )
-        return llrs
 
 
 def _footprint_by_symbol(signal: SignalModel, settings: TrellisSettings) -> Footprint:

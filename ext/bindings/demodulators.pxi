@@ -51,6 +51,9 @@ cdef extern from "demodulators/local_ep.hpp" namespace "csdsim" nogil:
         const double* variances
         const float* priors
         float* extrinsic
+        Py_ssize_t probes
+        const int32_t* probed
+        double* trace
 
     void run_local_ep "csdsim::propagate_locally"(const LocalEpJob&) except +
 
@@ -127,7 +130,7 @@ def feed_back_decisions(z, target, points, rails):
     return cleaned
 
 
-def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, schedule):
+def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, schedule, probed):
     cdef LocalEpJob job
     (blocks, symbols), (_, period, width), bits = u.shape, J.shape, len(points).bit_length() - 1
     require(blocks > 0 and schedule.passes > 0 and 0 <= memory < span, "blocks, passes or memory")
@@ -143,6 +146,9 @@ def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, 
     if soft is not None:
         job.xhat, job.variances = <double*> address(soft[0], u.dtype, u.shape), doubles(soft[1], u.shape)
     job.priors, job.extrinsic = floats(priors, extrinsic.shape), floats(extrinsic, extrinsic.shape)
+    require(((0 <= probed) & (probed < symbols)).all(), "probed symbols")
+    trace = np.zeros((blocks, rails, schedule.passes, len(probed), 2))
+    job.probes, job.probed, job.trace = len(probed), ints(probed, (len(probed),)), doubles(trace, trace.shape)
     with nogil:
         run_local_ep(job)
-    return extrinsic
+    return extrinsic, trace

@@ -52,10 +52,11 @@ public:
                 for (int pass = 1; pass <= job_.passes; ++pass) {
                     if (pass > 1) match_moments();
                     update_belief(), project(), ask_trellis(pass == 1 ? first_ : latest_, pass < job_.passes);
+                    trace(rail, pass, 0);
                     if (pass == 1)
                         std::memcpy(best_, first_, N_ * job_.bits * sizeof(Floats));
                     else
-                        keep_likelier();
+                        keep_likelier(), trace(rail, pass, 1);
                 }
                 store(rail);
             }
@@ -198,6 +199,15 @@ private:
         for (Index n = N_ - 1; n >= 0; ends = starts_[n--]) {
             worse = ends ? gains_[n] < -FAR_LESS_LIKELY : worse;
             for (Index i = n * bits; i < (n + 1) * bits; ++i) best_[i] = worse ? best_[i] : latest_[i];
+        }
+    }
+
+    NEVER_INLINE void trace(int rail, int pass, int entry) const {
+        const Index size = 2 * job_.probes, first = (rail * job_.passes + pass - 1) * size + entry;
+        const auto trace = lanes(job_.trace, job_.rails * job_.passes * size);
+        for (Index i = 0; i < job_.probes; ++i) {
+            const Index n = job_.probed[i];
+            trace.store(first + 2 * i, entry ? widen(gains_[n]) : z_[n].real().doubles());
         }
     }
 

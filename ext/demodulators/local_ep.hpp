@@ -24,6 +24,11 @@ struct LocalEpJob {
     const double* variances;  // [blocks][symbols], or null
     const float* priors;      // [blocks][symbols][bits][rails], or null
     float* extrinsic;         // the shape of priors
+    Index probes;
+    const int32_t* probed;  // [probes] symbols
+    // [blocks][rails][passes][probes][2]: Re z, and the log-likelihood that the pass's changes of
+    // decision have gained since their run began. Unlike the LLRs, these never saturate.
+    double* trace;
 };
 
 void propagate_locally(const LocalEpJob& job);
