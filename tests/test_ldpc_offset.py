@@ -101,3 +101,32 @@ def test_a_silent_block_does_not_pass(every_instruction_set):
 def test_only_this_algorithm_stores_an_offset():
     assert NrLdpcCode(40, 120, **OFFSET)._codec.identity["offset"] == 0.5
     assert "offset" not in NrLdpcCode(40, 120, algorithm="min-sum")._codec.identity
+
+
+def test_any_algorithm_takes_either_order_of_layers(rng):
+    """In one order, three iterations of the exact decoder leave fewer errors than its approximation."""
+    llrs = rng.normal(3.2, np.sqrt(6.4), (32, 8448))
+    errors, identities = {}, set()
+    for algorithm in ("sum-product", "offset-min-sum"):
+        for order in ("standard", "lightest-first", None):
+            code = NrLdpcCode(4224, 8448, crc="none", iterations=3, algorithm=algorithm, layer_order=order)
+            payload = np.ones(4224, np.uint8)
+            errors[algorithm, order] = (code.decode(llrs * (1 - 2.0 * code.encode(payload))).bits == 0).sum()
+            identities.add(repr(code._codec.identity))
+        assert 2 * errors[algorithm, "lightest-first"] < errors[algorithm, "standard"]
+    for order in ("standard", "lightest-first"):
+        assert errors["sum-product", order] < errors["offset-min-sum", order]
+    assert errors["sum-product", None] == errors["sum-product", "standard"]
+    assert errors["offset-min-sum", None] == errors["offset-min-sum", "lightest-first"]
+    assert len(identities) == 4
+
+
+def test_an_order_of_layers_that_was_not_asked_for_is_noted():
+    def notes(**keys):
+        code = {"type": "nr-ldpc", "payload_bits": 100, "coded_bits": 300} | keys
+        return [note for note in load_setup(small(code=code), "run").notices if "layer_order" in note]
+
+    assert len(notes(**OFFSET)) == 1
+    assert not notes() + notes(layer_order="lightest-first", **OFFSET) + notes(schedule="flooding", **OFFSET)
+    with pytest.raises(InputError, match="flooding has no layers"):
+        notes(layer_order="lightest-first", schedule="flooding")

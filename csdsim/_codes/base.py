@@ -161,7 +161,7 @@ class CodeSection(TypedSection):
                 options[key] = require_count(key, value, schema["minimum"], schema["maximum"])
             elif schema.get("type") == "boolean":
                 options[key] = bool(value)
-            elif "enum" in schema:
+            elif "enum" in schema and (value is not None or field.default is not None):
                 require_choice(key, value, tuple(schema["enum"]))
         return cls.model_construct(**options)
 

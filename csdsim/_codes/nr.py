@@ -102,12 +102,15 @@ class NrCodec(Transport):
         if graph == 2:
             columns = 10 if total > 640 else 9 if total > 560 else 8 if total > 192 else 6
         Z = min(Z for Z in LIFTING_SETS if columns * Z >= size)
-        blocks = [NrMotherCode(graph, Qm, size, Z, E, options) for E in share_out(G, count, unit)]
+        order = section.chosen_layer_order()
+        blocks = [NrMotherCode(graph, Qm, size, Z, E, options, order) for E in share_out(G, count, unit)]
         super().__init__(crc, CRC24B if count > 1 else NO_CRC, blocks, lambda block: block.sent(rv))
         self.redundancy_version, self._layers, self._Qm = rv, section.layers, Qm
         keys = {"type": "nr-ldpc", "payload_bits": A, "coded_bits": G, "crc": section.crc, "rv": rv}
         keys |= {"base_graph": graph, "layers": section.layers, "bits_per_symbol": Qm}
+        keys |= {"layer_order": order} if order != section.default_layer_order else {}
         self.identity = keys | options.identity
+        self._reorders_unasked = order != "standard" and section.layer_order is None
 
     def notes(self, interleaved: bool, bits_per_symbol: int) -> dict[str, str]:
         notes = {}
@@ -118,6 +121,11 @@ class NrCodec(Transport):
             )
         if self._layers > 1 and self.code_blocks == 1 and not self.source:
             notes["code.layers"] = "no effect, since it only shares bits out between several code blocks."
+        if self._reorders_unasked:
+            notes["code.layer_order"] = (
+                "offset-min-sum takes `lightest-first` by default, which converges sooner than the other "
+                "algorithms' `standard`. Set this key to compare them in one order."
+            )
         return notes
 
 
@@ -131,6 +139,7 @@ class NrMotherCode(MotherCode):
     Z: int
     E: int
     options: LdpcOptions
+    layer_order: str
 
     @property
     def _is_real(self) -> Array:
@@ -146,8 +155,8 @@ class NrMotherCode(MotherCode):
 
     def code_of(self, bits: Array) -> LdpcBlock:
         base = base_graph(self.graph, LIFTING_SETS[self.Z])
-        if self.options.algorithm == "offset-min-sum":
-            base = sorted(base, key=len)  # layers converge sooner with the lightest first
+        if self.layer_order == "lightest-first":
+            base = sorted(base, key=len)
         is_real, rows = self._is_real.tolist(), lift(base, self.Z)
         checks = [[c for c in row if is_real[c]] for row in rows]
         checks, kept = without_idle_checks(checks, len(is_real), np.r_[bits, : self.size])
@@ -185,6 +194,7 @@ class NrLdpcCode(Code):
         scale: float | None = None,
         offset: float | None = None,
         schedule: Literal["layered", "flooding"] = "layered",
+        layer_order: Literal["standard", "lightest-first"] | None = None,
         early_stop: bool = True,
     ) -> None:
         section = NrSection.of_arguments(locals())
@@ -205,6 +215,7 @@ class NrSection(LdpcOptions, CodeSection):
     base_graph: Annotated[int | None, whole(1, 2)] = None
     layers: Annotated[int, whole(1, 8)] = 1
     bits_per_symbol: Annotated[int | None, whole(1, _MAX_QM)] = None
+    layer_order: Annotated[str | None, one_of("standard", "lightest-first")] = None
 
     ofdm_examples = [{"mcs": 4}, {"mcs": 12, "mcs_table": 3}]
     examples = [
@@ -217,6 +228,7 @@ class NrSection(LdpcOptions, CodeSection):
             "schedule": "flooding",
         },
         {"payload_bits": 100, "coded_bits": 300, "algorithm": "offset-min-sum"},
+        {"payload_bits": 100, "coded_bits": 300, "layer_order": "lightest-first"},
     ]
 
     @model_validator(mode="after")
@@ -226,6 +238,18 @@ class NrSection(LdpcOptions, CodeSection):
                 self.require("a code with mcs_table", "mcs")
             self.require("nr-ldpc with no mcs", "payload_bits", "coded_bits")
         return self
+
+    @property
+    def default_layer_order(self) -> str:
+        is_layered_offset = self.algorithm == "offset-min-sum" and self.schedule == "layered"
+        return "lightest-first" if is_layered_offset else "standard"
+
+    def chosen_layer_order(self) -> str:
+        if self.layer_order == "lightest-first" and self.schedule == "flooding":
+            raise KeyProblem(
+                "layer_order", "flooding has no layers. Remove it, or set the schedule to layered."
+            )
+        return self.layer_order or self.default_layer_order
 
     @property
     def default_interleaver(self) -> str:
