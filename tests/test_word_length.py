@@ -122,6 +122,14 @@ def test_harq_adds_rounded_llrs_even_for_hard_decisions():
     assert abs(found["bit_errors"][-1] - p * bits) < Z_LIMIT * np.sqrt(p * (1 - p) * bits)
 
 
+@pytest.mark.parametrize("offset", [1, 2])
+def test_an_offset_that_swallows_every_llr_is_noted(offset):
+    code = {"type": "nr-ldpc", "payload_bits": 100, "coded_bits": 300, "algorithm": "offset-min-sum"}
+    link = small(code=code | {"offset": offset}, receiver={"llr_bits": 1, "llr_step": 2})
+    is_noted = any("corrects nothing" in note for note in load_setup(link, "run").notices)
+    assert is_noted == (offset == 2) == errors_at(link, "map", 40, 8)["block_errors"].all()
+
+
 def test_a_step_needs_a_word_length_and_a_tiny_range_is_noted():
     with pytest.raises(InputError, match=r"llr_step.*llr_bits"):
         load_setup(small(receiver={"llr_step": 0.5}), "run")

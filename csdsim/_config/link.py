@@ -3,6 +3,7 @@
 from typing import Any
 
 from csdsim._channels.base import Channel
+from csdsim._codes.base import Codec
 from csdsim._codes.decodable import note_if_undecodable
 from csdsim._codes.registry import CODES
 from csdsim._config.constellation import build_modulation
@@ -48,7 +49,7 @@ def build_link(
     can_iterate = (code.gives_feedback or config.users > 1) and not precoder
     iterations = receiver.global_iterations if can_iterate else 1
     with top.at("receiver") as location:
-        quantiser = _build_quantiser(receiver, needs_code and code.takes_hard_decisions, location)
+        quantiser = _build_quantiser(receiver, code if needs_code else None, location)
     if quantiser and not needs_code:
         with top.at("receiver") as location:
             location.note("llr_bits", "it narrows the bitwise rate alone, since the joint rate has no LLRs.")
@@ -106,10 +107,12 @@ def build_link(
     return link, sections | {key: value for key, value in optional.items() if value}
 
 
-def _build_quantiser(receiver: ReceiverSection, only_signs: bool, location: KeyLocation) -> Quantiser | None:
+def _build_quantiser(
+    receiver: ReceiverSection, code: Codec | None, location: KeyLocation
+) -> Quantiser | None:
     if receiver.llr_bits is None:
         return None
-    if only_signs:
+    if code and code.takes_hard_decisions:
         for key in sorted(receiver.model_fields_set & {"llr_bits", "llr_step"}):
             location.note(
                 key,
@@ -117,7 +120,14 @@ def _build_quantiser(receiver: ReceiverSection, only_signs: bool, location: KeyL
                 "One bit keeps every sign.",
             )
     quantiser = Quantiser(receiver.llr_bits, receiver.llr_step or default_step(receiver.llr_bits))
-    if (largest := quantiser.largest * quantiser.step) < 1:
+    largest = quantiser.largest * quantiser.step
+    if code and largest <= (offset := code.identity.get("offset", 0)):
+        location.note(
+            "llr_step",
+            f"no LLR can pass the decoder's offset of {offset:g}, so it corrects nothing, and may fail even "
+            "without noise. Raise the step or llr_bits, or lower the offset.",
+        )
+    elif largest < 1:
         location.note(
             "llr_step",
             f"no LLR can pass {largest:g}, so a decoder may fail even without noise. "
