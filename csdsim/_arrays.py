@@ -10,6 +10,8 @@ Array = NDArray[Any]
 Bits = NDArray[np.uint8]
 Llrs = NDArray[np.float32]
 """ln P(0)/P(1)."""
+LLR_CLIP = 30.0
+"""The LLRs that demodulators and decoders exchange are clipped here; see ext/vector/trellis.hpp."""
 
 
 def select(batch: Array, items: Array) -> Array:

@@ -42,7 +42,9 @@ def buffer_models():
     order = np.r_[0:76, 160:1000]
     starts = np.searchsorted(order, np.array([0, 13, 25, 43]) * 20)
     nr = [(start + np.arange(400)).reshape(4, -1).T.ravel() % 916 for start in starts]
-    assert NrMotherCode(2, 1, 116, 20, 916, LdpcOptions()).sent(0).tolist() == (order + 40).tolist()
+    assert (
+        NrMotherCode(2, 1, 116, 20, 916, LdpcOptions(), "standard").sent(0).tolist() == (order + 40).tolist()
+    )
     yield (
         csdsim.NrLdpcCode(100, 400, bits_per_symbol=4, **options),
         csdsim.NrLdpcCode(100, 916, **options),
@@ -65,6 +67,12 @@ def test_combined_versions_match_a_float64_buffer(versions, rng):
         posterior = np.stack([(expected.extrinsic + buffer)[:, places[rv]] for rv in versions], axis=1)
         np.testing.assert_allclose(found.extrinsic + llrs, posterior, atol=2e-3, rtol=1e-3)
         np.testing.assert_array_equal(found.bits, expected.bits)
+
+
+def test_combined_llrs_keep_within_the_clip():
+    code, versions = VERSIONED["nr"](0), [0, 2, 3, 1]
+    llrs = 20 - 40.0 * code.encode(np.ones(100, np.uint8), rv=versions)
+    assert abs(code.decode(llrs, rv=versions).extrinsic).max() == 30
 
 
 def test_a_code_with_no_versions_adds_its_copies(rng):

@@ -6,8 +6,9 @@ from scipy.special import logsumexp
 from support import complex_normal
 
 import csdsim
+from csdsim._arrays import LLR_CLIP
 from csdsim._modulation import MODULATIONS
-from csdsim._receiver.bcjr import LLR_CLIP, Bcjr
+from csdsim._receiver.bcjr import Bcjr
 
 
 @pytest.mark.parametrize("name", ["pam4", "pam8", "16qam", "64qam", "256qam"])

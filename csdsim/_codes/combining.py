@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from csdsim._arrays import Bits, Llrs
+from csdsim._arrays import LLR_CLIP, Bits, Llrs
 from csdsim._codes.base import Codec, Decoded, Soft
 from csdsim._memory import Footprint
 
@@ -43,4 +43,5 @@ class Combined(Codec):
         decoded = self._buffered.decode(buffer, soft=soft, may_stop=may_stop, state=state)
         if not soft:
             return decoded
-        return replace(decoded, extrinsic=(decoded.extrinsic + buffer).take(self._places, axis=1) - llrs)
+        extrinsic = (decoded.extrinsic + buffer).take(self._places, axis=1) - llrs
+        return replace(decoded, extrinsic=extrinsic.clip(-LLR_CLIP, LLR_CLIP))

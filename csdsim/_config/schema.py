@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, create_model, model_validator
 
+from csdsim._arrays import LLR_CLIP
 from csdsim._channels.base import MAX_TX, ChannelSection
 from csdsim._channels.registry import CHANNELS
 from csdsim._codes.base import CodeSection
@@ -17,7 +18,6 @@ from csdsim._experiments.registry import EXPERIMENTS, experiment
 from csdsim._link.quantiser import MAX_LLR_BITS
 from csdsim._parsing.section import Flag, Section, SweptSection, list_of, number, one_of, whole
 from csdsim._receiver.base import DemodulatorSection
-from csdsim._receiver.bcjr import LLR_CLIP
 from csdsim._receiver.registry import DEMODULATORS
 from csdsim._waveforms.base import WaveformSection
 from csdsim._waveforms.pilots import PilotsKey

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from csdsim._arrays import Array, Bits, Llrs
-from csdsim._receiver.bcjr import LLR_CLIP
+from csdsim._arrays import LLR_CLIP, Array, Bits, Llrs
 from csdsim._results.record import Sums
 
 HISTOGRAM_BINS = 241

@@ -11,9 +11,6 @@ from csdsim._memory import LANES, segment_steps, trellis_bytes
 from csdsim._modulation import Modulation
 from csdsim._receiver.metric import Metric
 
-LLR_CLIP = 30.0
-"""Priors and outputs are clipped here; see ext/vector/trellis.hpp."""
-
 
 @dataclass(frozen=True)
 class Detection:

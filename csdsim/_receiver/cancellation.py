@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from csdsim._arrays import Array, Bits, Llrs
+from csdsim._arrays import LLR_CLIP, Array, Bits, Llrs
 from csdsim._channels.base import Channel
 from csdsim._channels.fading_models import FadingModel
 from csdsim._channels.received import Draws
 from csdsim._memory import Footprint
 from csdsim._receiver.base import Cost, Demodulator, DemodulatorState, FrontStage, SignalModel
-from csdsim._receiver.bcjr import LLR_CLIP
 from csdsim._receiver.metric import LazyMetric, side_by_side
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from csdsim._arrays import Array, Llrs
+from csdsim._arrays import LLR_CLIP, Array, Llrs
 from csdsim._channels.base import Channel
 from csdsim._channels.received import Draws
 from csdsim._design.problem import DesignOptions
@@ -16,7 +16,6 @@ from csdsim._receiver.base import (
     DemodulatorState,
     SignalModel,
 )
-from csdsim._receiver.bcjr import LLR_CLIP
 
 
 class Genie(Demodulator):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from csdsim._arrays import Array, Llrs, select
+from csdsim._arrays import LLR_CLIP, Array, Llrs, select
 from csdsim._channels.received import Draws
 from csdsim._design.problem import DesignOptions
 from csdsim._errors import KeyProblem
@@ -20,7 +20,6 @@ from csdsim._receiver.base import (
     DemodulatorState,
     SignalModel,
 )
-from csdsim._receiver.bcjr import LLR_CLIP
 
 AUTO = "auto"
 TRUSTED_SHARE = 0.5

@@ -10,13 +10,12 @@ import math
 
 import numpy as np
 
-from csdsim._arrays import Array, Bits, Llrs
+from csdsim._arrays import LLR_CLIP, Array, Bits, Llrs
 from csdsim._design.gmi import capacity
 from csdsim._design.problem import DesignOptions
 from csdsim._experiments.base import ReceiverJob
 from csdsim._link.quantiser import quantised
 from csdsim._random import Chunk
-from csdsim._receiver.bcjr import LLR_CLIP
 from csdsim._results.record import Record, Sums, Tally
 from csdsim._results.statistics import mean_and_error
 
