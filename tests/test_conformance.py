@@ -49,7 +49,7 @@ def nr_codewords():
     """Both whole mother codes, at the least size of each lifting set."""
     for graph, systematic, sent in ((1, 22, 66), (2, 10, 50)):
         for Z in (2, 3, 5, 7, 9, 11, 13, 15):
-            mother = nr.NrMotherCode(graph, 1, systematic * Z, Z, sent * Z, nr.LdpcOptions())
+            mother = nr.NrMotherCode(graph, 1, systematic * Z, Z, sent * Z, nr.LdpcOptions(), "standard")
             block = mother.code_of(mother.sent(0))
             yield block.encode(message(systematic * Z)[None])
 

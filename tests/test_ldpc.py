@@ -60,7 +60,7 @@ def test_every_lifting_size():
         graph, Z = case["bg"], case["Zc"]
         K, N = (22 * Z, 66 * Z) if graph == 1 else (10 * Z, 50 * Z)
         message = from_hex(hashlib.shake_128(f"bg{graph}z{Z}".encode()).hexdigest(K // 8 + 1), K)
-        mother = nr.NrMotherCode(graph, 1, K, Z, N, LdpcOptions())
+        mother = nr.NrMotherCode(graph, 1, K, Z, N, LdpcOptions(), "standard")
         code = mother.code_of(mother.sent(0))
         assert hashlib.sha256(np.packbits(code.encode(message[None]))).hexdigest() == case["sha256_d"]
     assert len(cases) == 102

@@ -37,7 +37,9 @@ def assert_the_layouts_agree(lifted, rng, monkeypatch):
 
 
 def nr_block(graph, size, Z, E, versions, **keys):
-    mother = NrMotherCode(graph, 2, size, Z, E, LdpcOptions(iterations="4", **keys).decoder_options())
+    options = LdpcOptions(iterations="4", **keys).decoder_options()
+    order = "lightest-first" if options.algorithm == "offset-min-sum" else "standard"
+    mother = NrMotherCode(graph, 2, size, Z, E, options, order)
     return mother.code_of(np.concatenate([mother.sent(rv) for rv in versions]))
 
 
