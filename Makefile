@@ -25,19 +25,21 @@ setup: $(TOOLS)
 define install
 	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 		print(*project$(1), sep="\n")' > $@.txt
-	$(BIN)/pip install --quiet --use-pep517 --requirement $@.txt & \
+	$(BIN)/pip install --quiet --use-pep517 --requirement $@.txt & trap 'kill $$!; exit 130' INT; \
 		$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable . \
 			--config-settings setup-args=-Dinstruction_sets=$(2); \
 		compiled=$$?; wait $$! && exit $$compiled
 	touch $@
 endef
 
-$(READY): pyproject.toml
+# Meson cannot reconfigure an older build with an option that is new to it.
+$(READY): pyproject.toml meson.options
 	@test -x $(BIN)/pip || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"csdsim needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet meson-python ninja Cython
-	@echo "Installing the dependencies and compiling the kernels, once. This takes about two minutes."
+	@echo "Installing the dependencies and compiling the kernels, once. This takes a minute or two."
+	rm -rf build/cp*
 	$(call install,["dependencies"],native)
 
 $(TOOLS): $(READY)
