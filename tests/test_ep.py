@@ -192,6 +192,12 @@ def test_a_block_that_remembers_a_cut_is_detected_whole(rng, monkeypatch, verdic
     assert np.array_equal(found[1], by_symbol(given, memory=0)[1])
 
 
+def test_pieces_overlap_little_whatever_the_length_leaves_over():
+    for symbols in range(473_000, 474_000, 52):
+        cut = pieces.Pieces.for_channel(np.zeros((4, 2)), symbols, 1)
+        assert symbols < cut.count * cut.length < 1.4 * symbols
+
+
 def test_a_long_blocks_llrs_do_not_depend_on_its_batch(rng, verdicts):
     taps = np.array([[1, 0.6j, 0.2], [1, -1j, 0], [0.3j, 1, 0.5]])[:, None, None] / 30
     taps[1] *= 30

@@ -43,8 +43,13 @@ class Pieces:
         margin = zone + max(_LEAST_MARGIN, _settling_symbols(J, widest))
         if margin > widest:
             return None
-        count = LANES * max(1, symbols // (LANES * _LENGTH_IN_MARGINS * margin))
-        return cls(symbols, count, (symbols - 2 * margin) // (count * period) * period, zone)
+        # What the strides leave over is added to every piece, so a smaller count may fit far better.
+        groups = max(1, symbols // (LANES * _LENGTH_IN_MARGINS * margin))
+        choices = [
+            cls(symbols, count, (symbols - 2 * margin) // (count * period) * period, zone)
+            for count in range(LANES * groups, LANES * (groups // 2), -LANES)
+        ]
+        return min(choices, key=lambda pieces: pieces.count * pieces.length)
 
     @property
     def length(self) -> int:
