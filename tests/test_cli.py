@@ -108,7 +108,7 @@ def test_the_instruction_set_can_be_chosen():
 @pytest.mark.parametrize(("lanes", "asked"), [(8, "baseline"), (4, "")])
 def test_kernels_that_were_not_compiled_are_named_with_their_cure(lanes, asked, monkeypatch):
     """After `make run` on a machine with AVX2: a request for another set, and an older machine."""
-    monkeypatch.setattr(_kernels._load("processor"), "LANES", lanes)
+    monkeypatch.setattr(_kernels._load("processor"), "NATIVE_LANES", lanes)
     monkeypatch.setattr(_kernels, "available", lambda: ("avx2",) * (lanes == 8))
     monkeypatch.setenv("CSDSIM_SIMD", asked)
     with pytest.raises(csdsim.CsdsimError, match=r"baseline kernels are not compiled.*`make setup`"):

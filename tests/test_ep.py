@@ -181,11 +181,11 @@ def test_pieces_give_the_whole_blocks_llrs(
 
 @pytest.mark.parametrize("foreseen", [True, False])
 def test_a_block_that_remembers_a_cut_is_detected_whole(rng, monkeypatch, verdicts, foreseen):
-    """The second channel has a spectral null. Its LLRs saturate, so only the trace can show the cut."""
+    """The second channel has a spectral null. Its LLRs saturate, so only the readings can show the cut."""
     taps = np.array([[1, 0.2j], [1, -1], [0.3, 1]])[:, None, None]
     given = long_blocks(rng, "qpsk", taps, 1e-3, 5000)
     if not foreseen:
-        monkeypatch.setattr(pieces, "_settling_symbols", lambda J, most: 0)
+        monkeypatch.setattr(pieces, "_settling_symbols", lambda J, limit: 0)
     found = by_symbol(given, memory=0)
     assert verdicts == ([True, True] if foreseen else [True, False, True])
     monkeypatch.setattr(ep, "FEWEST_SYMBOLS", np.inf)

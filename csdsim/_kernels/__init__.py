@@ -47,7 +47,7 @@ def kernels(most_lanes: int = 16) -> "Kernels":
 
 
 def _supported() -> list[str]:
-    return [name for name, count in _LANES.items() if count <= _load("processor").LANES]
+    return [name for name, count in _LANES.items() if count <= _load("processor").NATIVE_LANES]
 
 
 @functools.cache

@@ -220,8 +220,8 @@ class Kernels(Protocol):
         """Expectation propagation's extrinsic LLRs, (blocks, symbols * bits * rails) as `priors` is.
 
         `J` holds J[n, n - d] as (blocks, period, reach + 1) complex. `u` is H'y / N0, and `soft` the
-        soft symbols and their variances, each (blocks, symbols). With the LLRs comes LocalEpJob's trace at
-        the int32 symbols `probed`, as (blocks, rails, passes, len(probed), 2).
+        soft symbols and their variances, each (blocks, symbols). With the LLRs come LocalEpJob's readings
+        at the int32 symbols `probed`, as (blocks, rails, passes, len(probed), 2).
         """
 
     # ext/designs

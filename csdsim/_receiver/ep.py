@@ -137,14 +137,17 @@ class _BySymbol(_EpState):
         return self.observation.banded()
 
     @cached_property
-    def _splits(self) -> Array:
+    def _is_tried_in_pieces(self) -> Array:
         """The blocks to try in pieces. One whose pieces have failed would most likely fail again."""
         blocks, symbols = self._banded[1].shape
         return np.full(blocks, self.bcjr.toeplitz and symbols >= FEWEST_SYMBOLS)
 
     def keep(self, blocks: Array) -> None:
         J, u = self._banded
-        self._splits, self._banded = self._splits[blocks], (select(J, blocks), u[blocks])
+        self._is_tried_in_pieces, self._banded = (
+            self._is_tried_in_pieces[blocks],
+            (select(J, blocks), u[blocks]),
+        )
         super().keep(blocks)
 
     def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
@@ -153,15 +156,15 @@ class _BySymbol(_EpState):
         inputs = _Inputs(u, soft, priors)
         J = np.broadcast_to(J, (len(u), *J.shape[1:]))
         llrs = np.empty((len(u), u.shape[1] * bcjr.modulation.bits), np.float32)
-        for block in np.flatnonzero(self._splits):
+        for block in np.flatnonzero(self._is_tried_in_pieces):
             if (found := self._in_pieces(J[block], inputs.map(itemgetter(block)))) is None:
-                self._splits[block] = False
+                self._is_tried_in_pieces[block] = False
             else:
                 llrs[block] = found
-        if not self._splits.any():
+        if not self._is_tried_in_pieces.any():
             return self._whole(J, inputs)
-        if len(left := np.flatnonzero(~self._splits)):
-            llrs[left] = self._whole(J[left], inputs.map(itemgetter(left)))
+        if len(whole := np.flatnonzero(~self._is_tried_in_pieces)):
+            llrs[whole] = self._whole(J[whole], inputs.map(itemgetter(whole)))
         return llrs
 
     def _whole(self, J: Array, inputs: _Inputs) -> Llrs:
@@ -172,8 +175,8 @@ class _BySymbol(_EpState):
         pieces = Pieces.for_channel(J, len(inputs.u), self.bcjr.depth)
         if pieces is None:
             return None
-        llrs, trace = self._propagate(J, inputs.map(pieces.cut), pieces.length, LANES, pieces.seams)
-        return pieces.join(llrs) if pieces.agree(llrs, trace) else None
+        llrs, readings = self._propagate(J, inputs.map(pieces.cut), pieces.length, LANES, pieces.seam_symbols)
+        return pieces.join(llrs) if pieces.agree(llrs, readings) else None
 
     def _propagate(
         self, J: Array, inputs: _Inputs, span: int, lanes: int, probed: Array

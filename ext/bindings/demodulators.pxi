@@ -53,7 +53,7 @@ cdef extern from "demodulators/local_ep.hpp" namespace "csdsim" nogil:
         float* extrinsic
         Py_ssize_t probes
         const int32_t* probed
-        double* trace
+        double* readings
 
     void run_local_ep "csdsim::propagate_locally"(const LocalEpJob&) except +
 
@@ -147,8 +147,9 @@ def propagate_locally(J, u, soft, priors, points, rails, span, memory, segment, 
         job.xhat, job.variances = <double*> address(soft[0], u.dtype, u.shape), doubles(soft[1], u.shape)
     job.priors, job.extrinsic = floats(priors, extrinsic.shape), floats(extrinsic, extrinsic.shape)
     require(((0 <= probed) & (probed < symbols)).all(), "probed symbols")
-    trace = np.zeros((blocks, rails, schedule.passes, len(probed), 2))
-    job.probes, job.probed, job.trace = len(probed), ints(probed, (len(probed),)), doubles(trace, trace.shape)
+    readings = np.zeros((blocks, rails, schedule.passes, len(probed), 2))
+    job.probes, job.probed = len(probed), ints(probed, (len(probed),))
+    job.readings = doubles(readings, readings.shape)
     with nogil:
         run_local_ep(job)
-    return extrinsic, trace
+    return extrinsic, readings

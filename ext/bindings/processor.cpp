@@ -11,6 +11,6 @@ PyMODINIT_FUNC PyInit__processor() {
              __builtin_cpu_supports("avx512bw");
 #endif
     PyObject* module = PyModule_Create(&definition);
-    if (module && PyModule_AddIntConstant(module, "LANES", avx512 ? 16 : avx2 ? 8 : 4) < 0) Py_CLEAR(module);
+    if (module && PyModule_AddIntConstant(module, "NATIVE_LANES", avx512 ? 16 : avx2 ? 8 : 4) < 0) Py_CLEAR(module);
     return module;
 }

@@ -12,7 +12,8 @@ namespace {
 
 constexpr double NEVER = 1e300;
 constexpr double NOTHING_DROPPED = 1e30;  // a margin that a float holds
-constexpr double TIE = 1e-9;  // the two rails of a stream are as strong, and rounding must not order them
+// The two rails of a stream are as strong, and rounding must not order them.
+constexpr double TIE_TOLERANCE = 1e-9;
 constexpr Index WIDTH = sizeof(Reals) / sizeof(double);
 typedef int64_t Longs __attribute__((vector_size(VECTOR_BYTES)));
 
@@ -154,7 +155,7 @@ private:
         for (Index level = 0; level < K; ++level) {
             double least = NEVER;
             for (Index k = level; k < K; ++k)
-                if (const Index next = order_[k]; powers_[next] < least - TIE * J_[next * K + next].re)
+                if (const Index next = order_[k]; powers_[next] < least - TIE_TOLERANCE * J_[next * K + next].re)
                     least = powers_[next], std::swap(order_[level], order_[k]);
             const Index stream = order_[level];
             const double root = __builtin_sqrt(larger(least, 0.) + job_.ridge);

@@ -52,11 +52,11 @@ public:
                 for (int pass = 1; pass <= job_.passes; ++pass) {
                     if (pass > 1) match_moments();
                     update_belief(), project(), ask_trellis(pass == 1 ? first_ : latest_, pass < job_.passes);
-                    trace(rail, pass, 0);
+                    take_readings(rail, pass, Reading::Z);
                     if (pass == 1)
                         std::memcpy(best_, first_, N_ * job_.bits * sizeof(Floats));
                     else
-                        keep_likelier(), trace(rail, pass, 1);
+                        keep_likelier(), take_readings(rail, pass, Reading::GAIN);
                 }
                 store(rail);
             }
@@ -202,12 +202,14 @@ private:
         }
     }
 
-    NEVER_INLINE void trace(int rail, int pass, int entry) const {
-        const Index size = 2 * job_.probes, first = (rail * job_.passes + pass - 1) * size + entry;
-        const auto trace = lanes(job_.trace, job_.rails * job_.passes * size);
+    enum class Reading { Z, GAIN };
+
+    NEVER_INLINE void take_readings(int rail, int pass, Reading kind) const {
+        const Index size = 2 * job_.probes, first = (rail * job_.passes + pass - 1) * size + int(kind);
+        const auto readings = lanes(job_.readings, job_.rails * job_.passes * size);
         for (Index i = 0; i < job_.probes; ++i) {
             const Index n = job_.probed[i];
-            trace.store(first + 2 * i, entry ? widen(gains_[n]) : z_[n].real().doubles());
+            readings.store(first + 2 * i, kind == Reading::GAIN ? widen(gains_[n]) : z_[n].real().doubles());
         }
     }
 

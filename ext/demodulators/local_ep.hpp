@@ -28,7 +28,7 @@ struct LocalEpJob {
     const int32_t* probed;  // [probes] symbols
     // [blocks][rails][passes][probes][2]: Re z, and the log-likelihood that the pass's changes of
     // decision have gained since their run began. Unlike the LLRs, these never saturate.
-    double* trace;
+    double* readings;
 };
 
 void propagate_locally(const LocalEpJob& job);
