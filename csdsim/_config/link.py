@@ -124,8 +124,9 @@ def _build_quantiser(
     if code and largest <= (offset := code.identity.get("offset", 0)):
         location.note(
             "llr_step",
-            f"no LLR can pass the decoder's offset of {offset:g}, so it corrects nothing, and may fail even "
-            "without noise. Raise the step or llr_bits, or lower the offset.",
+            f"no single LLR can pass the decoder's offset of {offset:g}. Unless bits are repeated it "
+            "corrects nothing, and may fail even without noise. Raise the step or llr_bits, or lower the "
+            "offset.",
         )
     elif largest < 1:
         location.note(
