@@ -63,6 +63,9 @@ def demodulate(
     With neither, the channel is AWGN. `n0` is one number, or one for each block or such vector.
     `priors` has the shape of the result, and gives xhat and P too.
 
+    As in a run, the receiver is built for the channels as a whole. `ep` treats a QAM's two rails apart
+    only if every channel is real, and designs for a single ISI channel round the feedback quality.
+
     For BPSK in AWGN an LLR is 4 y / n0:
 
     >>> csdsim.demodulate([0.5, -1.0], 1.0, "bpsk").tolist()
