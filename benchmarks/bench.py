@@ -81,8 +81,11 @@ def nr() -> None:
     code = {"type": "nr-ldpc", "payload_bits": 8448, "coded_bits": 16_896, "crc": "none"}
     code |= {"iterations": 10, "early_stop": False}
     sides = {
-        f"`{name}`": w.decoder_alone(code | {"algorithm": name}, w.NR_SNR_DB, 128)
+        f"`{name}`, `{order}`": w.decoder_alone(
+            code | {"algorithm": name, "layer_order": order}, w.NR_SNR_DB, 512
+        )
         for name in ("sum-product", "min-sum", "offset-min-sum")
+        for order in ("standard", "lightest-first")
     }
     compare("LDPC decoding, NR (8448, 16896), Eb/N0 of 1.2 dB", sides, "Mb/s", 8448e-6, 8448)
 
