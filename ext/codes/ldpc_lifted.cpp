@@ -41,8 +41,8 @@ public:
           sums_(job.layered ? beliefs_ : beliefs_ + columns_),
           channel_(job.layered ? beliefs_ : beliefs_ + 2 * columns_),
           spares_(job.largest_degree()),
-          belief_cursors_(job.largest_degree()),
-          sum_cursors_(job.largest_degree()),
+          belief_places_(Z_, job.largest_degree()),
+          sum_places_(Z_, job.largest_degree()),
           messages_(edges_ * store_.padded / WIDTH),
           neutral_(2 * job.largest_degree(), Message{} + Lane(Rule::NEUTRAL)),
           scratch_(2 * job.largest_degree()),
@@ -76,13 +76,13 @@ private:
     }
 
     Index degree(Index layer) const { return job_.starts[layer + 1] - job_.starts[layer]; }
-    NEVER_INLINE void point_cursors(Index layer, const Column* columns, const Cursors& cursors) const {
+    NEVER_INLINE void find_places(Index layer, const Column* columns, const Places<PAIR>& places) const {
         const Circulant* circulants = circulants_ + job_.starts[layer];
-        int32_t *at = cursors.at, *end = cursors.end;
         for (Index i = 0, count = degree(layer); i < count; ++i) {
             const Column column = columns[circulants[i].column];
-            at[i] = store_.place(column, circulants[i].shift), end[i] = column.start + Z_;
+            places.set_first_run(i, column, store_.place(column, circulants[i].shift));
         }
+        places.fill_later_runs(degree(layer));
     }
     NEVER_INLINE void commit_layer(Index layer) {
         const Circulant* circulants = circulants_ + job_.starts[layer];
@@ -96,16 +96,18 @@ private:
         if (!LAYERED) copy_channel(sums_);
         const Index Z = Z_, plane = store_.plane;
         Lane* store = store_.lanes;
-        int32_t *beliefs = belief_cursors_.at, *sums = LAYERED ? beliefs : &sum_cursors_.at[0], *spares = spares_;
+        const int32_t* spares = spares_;
         const Check blank(job_);
         typename Check::Edge* edges = scratch_;
         Message* messages = messages_;
         for (Index layer = 0; layer < job_.checks; ++layer) {
             const Index degree = this->degree(layer);
-            point_cursors(layer, beliefs_, belief_cursors_);
-            if (!LAYERED) point_cursors(layer, sums_, sum_cursors_);
+            find_places(layer, beliefs_, belief_places_);
+            if (!LAYERED) find_places(layer, sums_, sum_places_);
             for (Index copy = 0; copy < Z; copy += PAIR, messages += 2 * degree) {
                 const Message* old = fresh ? &neutral_[0] : messages;
+                const int32_t* beliefs = belief_places_.of_run(copy);
+                const int32_t* sums = LAYERED ? beliefs : sum_places_.of_run(copy);
                 Check checks[] = {blank, blank};
                 UNROLL_BY(2) for (Index i = 0; i < degree; ++i) {
                     const Lane* from = store + beliefs[i];
@@ -123,8 +125,6 @@ private:
                     write(first.belief, to, plane), write(second.belief, to + WIDTH, plane);
                     messages[2 * i] = first.message, messages[2 * i + 1] = second.message;
                 }
-                belief_cursors_.advance(degree, PAIR, Z);
-                if (!LAYERED) sum_cursors_.advance(degree, PAIR, Z);
             }
             commit_layer(layer);
         }
@@ -135,15 +135,14 @@ private:
     NEVER_INLINE bool checks_hold() {
         for (Index layer = 0; layer < job_.checks; ++layer) {
             const Index count = degree(layer);
-            point_cursors(layer, beliefs_, belief_cursors_);
+            find_places(layer, beliefs_, belief_places_);
             for (Index copy = 0; copy < Z_; copy += PAIR) {
                 decltype(Check::is_one(Belief{})) odd[2] = {};
                 for (Index i = 0; i < count; ++i) {
-                    const Lane* from = store_.lanes + belief_cursors_.at[i];
+                    const Lane* from = store_.lanes + belief_places_.of_run(copy)[i];
                     odd[0] ^= Check::is_one(read<Belief>(from, store_.plane));
                     odd[1] ^= Check::is_one(read<Belief>(from + WIDTH, store_.plane));
                 }
-                belief_cursors_.advance(count, PAIR, Z_);
                 if (!any(Ints(odd[0] | odd[1]))) continue;
                 for (Index i = 0; i < smaller(PAIR, Z_ - copy); ++i)
                     if (odd[i / WIDTH][i % WIDTH] && !lifting_.idle[layer * Z_ + copy + i]) return false;
@@ -248,7 +247,7 @@ private:
     Buffer<Column> all_columns_;
     Column *beliefs_, *sums_, *channel_;  // all one for the layered schedule
     Buffer<int32_t> spares_;
-    const Cursors belief_cursors_, sum_cursors_;
+    const Places<PAIR> belief_places_, sum_places_;
     Buffer<Message> messages_;  // [layer][run of PAIR copies][edge][2]
     Buffer<Message> neutral_;   // those of one run, before the first iteration
     Buffer<typename Check::Edge> scratch_;

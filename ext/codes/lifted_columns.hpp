@@ -71,18 +71,36 @@ private:
     Index used_ = 0;
 };
 
-// For each of a layer's edges, where in the store its next run of beliefs is, and where its column ends.
-struct Cursors {
-    explicit Cursors(Index degree) : at(degree + LANES, 0), end(degree + LANES, 0) {}
+// For one layer, the place in the store of each edge's beliefs, for each run of RUN copies.
+// They are all worked out before the layer is updated, so that no load waits for its address.
+template <Index RUN>
+class Places {
+public:
+    Places(Index Z, Index largest_degree)
+        : Z_(Z), row_(largest_degree + LANES), places_((Z / RUN + 1) * row_, 0), column_ends_(row_, 0) {}
 
-    ALWAYS_INLINE void advance(Index degree, int32_t run, int32_t Z) const {
-        for (Index i = 0; i < degree; i += LANES) {
-            const Ints next = read<Ints>(at + i) + run;
-            write(next < read<Ints>(end + i) ? next : next - Z, at + i);
+    ALWAYS_INLINE void set_first_run(Index edge, Column column, int32_t place) const {
+        places_[edge] = place, column_ends_[edge] = column.start + Z_;
+    }
+    ALWAYS_INLINE void fill_later_runs(Index degree) const {
+        const int32_t Z = Z_, run = RUN;
+        const Index row = row_;
+        for (Index edge = 0; edge < degree; edge += LANES) {
+            const Ints ends = read<Ints>(column_ends_ + edge);
+            int32_t* to = places_ + edge;
+            Ints places = read<Ints>(to);
+            for (Index copy = run; copy < Z; copy += run) {
+                places += run, places = places < ends ? places : places - Z;
+                write(places, to += row);
+            }
         }
     }
+    // Each edge's place, for the run that begins with this copy.
+    ALWAYS_INLINE const int32_t* of_run(Index copy) const { return places_ + size_t(copy) / RUN * row_; }
 
-    const Buffer<int32_t> at, end;
+private:
+    const Index Z_, row_;
+    const Buffer<int32_t> places_, column_ends_;
 };
 
 }  // namespace csdsim
