@@ -249,8 +249,9 @@ def standings(seed):
     """For each form: how far it is behind its best rival, how far its errors rise, and its lead."""
     snrs_db, best = zip(*tournament.rivals_best(seed), strict=True)
     (link, _, blocks), best, rows = tournament.random_link(seed), np.array(best), []
+    is_spread = isinstance(link["waveform"], dict) and link["waveform"]["type"] == "dft-s-ofdm"
     for variances in FORMS:
-        if variances == "symbol" and (link["waveform"] or {}).get("type") == "dft-s-ofdm":
+        if variances == "symbol" and is_spread:
             rows.append([np.nan] * 3)  # it is refused there
             continue
         found = np.array(tournament.play(seed, {"type": "ep", "variances": variances}, snrs_db))
