@@ -161,10 +161,9 @@ def test_the_entries_of_an_array():
 @pytest.mark.validate
 def test_the_declared_minimum_versions():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    oldest = [
-        each.replace(">=", "==")
-        for each in project["dependencies"] + project["optional-dependencies"]["cluster"]
-    ]
+    extras = project["optional-dependencies"]
+    declared = project["dependencies"] + extras["cluster"] + extras["touchstone"]
+    oldest = [each.replace(">=", "==") for each in declared]
     subprocess.run([sys.executable, "-m", "venv", "old"], check=True)
     subprocess.run(
         ["old/bin/pip", "install", "-q", ROOT, *oldest, "pytest", "hypothesis", "pandas", "jsonschema"],
