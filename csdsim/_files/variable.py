@@ -48,7 +48,7 @@ class Variable:
     def dense(self) -> Array:
         if self.values is None or math.prod(self.shape) > MAX_ENTRIES:
             if math.prod(self.shape) > MAX_ENTRIES:
-                raise WrongFile(f"{self} is too large to read as a dense array.")
+                raise WrongFile(f"{self} is too large. A dense array has at most {MAX_ENTRIES:,} entries.")
             raise WrongFile(f"{self} cannot be read. Save it with plain numbers, such as doubles.")
         if self.places is None:
             return self.values
