@@ -125,14 +125,16 @@ def check_demodulate(setup, found):
     keys, structure = dict(demodulator.identity), link.channel.structure
     if demodulator.csi != "perfect" or structure.wraps or keys["type"] == "genie":
         return False
-    has_history = keys.pop("feedback", None) == "posterior", keys.pop("freeze_above", None) is not None
+    feeds_posteriors = keys.pop("feedback", None) == "posterior"
+    has_history = feeds_posteriors, keys.pop("freeze_above", None) is not None
     keys.pop("csi", None)
     checked = False
     is_plain = not any(has_history) and link.signal.time_axis.draws == 1
     for transmission, step in np.ndindex(found["priors"].shape[1:3]):
         ran, priors = found["iterations"][:, transmission].max(axis=1), found["priors"][:, transmission, step]
         rows = np.flatnonzero((ran > step) & np.isfinite(priors).all(axis=1))
-        if len(rows) < 2 or (priors.any() and not is_plain):
+        has_feedback = priors.any() or (step and feeds_posteriors)  # uncoded users have posteriors too
+        if len(rows) < 2 or (has_feedback and not is_plain):
             continue
         y, H = (found[name][rows, transmission] for name in ("received", "channel"))
         H = H if link.channel.fading or link.signal.time_axis.draws > 1 else H[0]
