@@ -143,3 +143,11 @@ def dense_ep(J, u, words, x, priors, xhat, variances, memory, passes, step):
         Q, B = form(q, part * q_precision), form(b, part * b_precision)
         Lam, eta = Lam + Q - B, eta + Q @ (step * mu + (1 - step) * m) - B @ m
     return logit(0.1 * chances[0] + 0.9 * chances[-1])
+
+
+def hermitian_circulant(G, size):
+    """The Hermitian circulant that has these rows of G[k, k - d]."""
+    lower = np.zeros((size, size), complex)
+    for k, d in np.ndindex(size, G.shape[1]):
+        lower[k, (k - d) % size] += G[k % len(G), d] / (1 if d else 2)
+    return lower + lower.conj().T

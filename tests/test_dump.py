@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import yaml
+from oracles import hermitian_circulant
 from random_links import links
 from support import simulate, small
 from test_link_properties import for_links
@@ -174,6 +175,20 @@ def textbook_bcjr(z, G, priors, points, add):
     return (np.transpose(llrs) - priors).clip(-30, 30)
 
 
+def from_beyond_the_ends(z, G, symbols, modulation):
+    """What a wrapped trellis takes out of z, for a run through these symbols of the circle."""
+    size, depth = len(z), G.shape[1] - 1
+    whole = hermitian_circulant(G, size)
+    loading = 1 if np.linalg.eigvalsh(whole).min() > 0 else 3
+    loading /= 2 if modulation.is_real else 1  # the dump has half of a real model's metric
+    x = np.linalg.solve(whole + loading * np.eye(size), z)
+    x[abs(x) > 2 * abs(modulation.points).max()] = 0
+    longer = np.arange(symbols[0] - depth, symbols[0] + len(symbols) + depth) % size
+    x = x[longer]
+    x[depth:-depth] = 0
+    return (hermitian_circulant(G[longer], len(longer)) @ x)[depth:-depth]
+
+
 def check_metric(setup, found):
     """Whether it could be checked. It takes the last iteration of the block that ran the most."""
     link, settings = setup.link, setup.entries[0].demodulator.settings
@@ -192,7 +207,11 @@ def check_metric(setup, found):
         symbols = np.arange(-margin, structure.coefficients + margin) % structure.coefficients
         middle = slice(margin, margin + structure.coefficients)
     add = np.max if settings and settings.max_log else np.logaddexp.reduce
-    expected = textbook_bcjr(z[symbols], G[symbols], priors[symbols].clip(-30, 30).astype(float), points, add)
+    run = z[symbols]
+    if middle.start:
+        circle = slice(structure.coefficients)
+        run = run - from_beyond_the_ends(z[circle], G[circle], symbols, link.modulation)
+    expected = textbook_bcjr(run, G[symbols], priors[symbols].clip(-30, 30).astype(float), points, add)
     assert_close(expected[middle], llrs[symbols][middle], link)
     return True
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import BITS, all_sequences, assert_llrs_match, bit_llrs
+from oracles import BITS, all_sequences, assert_llrs_match, bit_llrs, hermitian_circulant
 from scipy import integrate, special
 from support import Z_LIMIT, cli, complex_normal, errors_at, small, write_config
 from test_channels import assert_ber, link_of
@@ -125,14 +125,6 @@ def test_eb_counts_the_pilots_and_the_prefix():
     assert link.payload_bits_per_use == pytest.approx(12 / 15)
 
 
-def dense(G, size):
-    """The Hermitian circulant that has these rows of G[k, k - d]."""
-    lower = np.zeros((size, size), complex)
-    for k, d in np.ndindex(size, G.shape[1]):
-        lower[k, (k - d) % size] += G[k % len(G), d] / (1 if d else 2)
-    return lower + lower.conj().T
-
-
 @pytest.mark.parametrize(
     ("modulation", "size", "memory", "streams"), [("bpsk", 14, 2, 1), ("qpsk", 8, 1, 1), ("qpsk", 8, 2, 2)]
 )
@@ -141,9 +133,9 @@ def test_the_wrapped_trellis_against_brute_force(rng, modulation, size, memory, 
     G = np.c_[np.ones(streams), 0.2 * complex_normal(rng, streams, memory)]
     G, scale = (G.real, 0.5) if modulation == "bpsk" else (G, 1)
     (words, x), margin = all_sequences(modulation, size), warm_up(memory, streams)
-    z = dense(G, size) @ x[rng.integers(len(x))] + complex_normal(rng, size)
+    z = hermitian_circulant(G, size) @ x[rng.integers(len(x))] + complex_normal(rng, size)
     priors = rng.standard_normal((1, words.shape[1])).astype(np.float32)
-    metric = scale * (2 * x.conj() @ z - ((x.conj() @ dense(G, size)) * x).sum(axis=1)).real
+    metric = scale * (2 * x.conj() @ z - ((x.conj() @ hermitian_circulant(G, size)) * x).sum(axis=1)).real
     bcjr = WrappedBcjr(
         MODULATIONS[modulation], memory, size + 2 * margin, True, False, streams, margin=margin
     )
@@ -153,6 +145,19 @@ def test_the_wrapped_trellis_against_brute_force(rng, modulation, size, memory, 
     np.testing.assert_allclose(found.means[0], special.softmax(weights) @ x, atol=1e-3)
     nats = bcjr.negative_log_likelihood(z[None], G[None], words[None, 77].astype(np.uint8))
     assert nats[0] == pytest.approx(special.logsumexp(metric) - metric[77], abs=1e-2)
+
+
+@pytest.mark.parametrize("kind", ["static", "ep"])
+@pytest.mark.parametrize("tx", [1, 2])
+def test_a_spectral_null_gives_the_wrapped_trellis_no_error_floor(kind, tx):
+    taps = np.eye(tx)[:, :, None] * [1.6, -1.15, -0.5]
+    link = small(
+        channel={"type": "isi", "taps": taps if tx > 1 else taps[0, 0]},
+        modulation="pam8",
+        code={"type": "none", "payload_bits": 144 * tx},
+        waveform={"type": "dft-s-ofdm", "prbs": 2, "cyclic_prefix": 0.25},
+    )
+    assert not errors_at(link, {"type": kind, "memory": tx}, 60, 128)["block_errors"].any()
 
 
 @pytest.mark.parametrize(("modulation", "tx", "size"), [("qpsk", 1, 6), ("bpsk", 1, 9), ("qpsk", 2, 3)])
