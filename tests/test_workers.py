@@ -126,6 +126,9 @@ def test_small_batches_give_the_same_counts(kind, monkeypatch):
 PEAK = """
 import pickle, re, sys
 from csdsim._campaign.worker import run_task
+from csdsim._receiver import ep
+if sys.argv[1] == "whole":
+    ep.FEWEST_SYMBOLS = sys.maxsize
 assert not isinstance(pickle.loads(run_task(*pickle.load(sys.stdin.buffer))), Exception)
 print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
@@ -154,7 +157,11 @@ def test_a_workers_peak_is_near_its_estimate_and_within_the_limit(changes):
     setup = load_setup(LONG | changes, "run")
     (plan,) = setup.plan()
     task = pickle.dumps(plan.job(10.0)), pickle.dumps([Chunk(1, 0, 0, plan.chunk_blocks)])
-    peak = 1024 * int(subprocess.check_output([sys.executable, "-P", "-c", PEAK], input=pickle.dumps(task)))
+    # The estimate must also hold for a long block whose pieces disagree, which `ep` then takes whole.
+    peak = 1024 * max(
+        int(subprocess.check_output([sys.executable, "-P", "-c", PEAK, way], input=pickle.dumps(task)))
+        for way in (["as chosen"] if changes else ["as chosen", "whole"])
+    )
     estimate = worker_bytes(setup.link, setup.entries[0].demodulator)
     print(f"\npeak {peak >> 20} MiB, estimate {estimate >> 20}")
     assert estimate / 2 < peak < min(2 * estimate, MEMORY_LIMIT)
