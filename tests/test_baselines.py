@@ -10,7 +10,9 @@ from test_channels import assert_ber, link_of
 
 import csdsim
 from csdsim._config.setup import load_setup, resolved_text
+from csdsim._modulation import MODULATIONS
 from csdsim._random import Chunk
+from csdsim._receiver.bcjr import Bcjr
 
 MAX_LOG = {"type": "map", "algorithm": "max-log"}
 
@@ -213,6 +215,17 @@ def test_ep_with_max_log_stays_close_to_exact():
     )
     assert 20 < exact <= rough < 2 * exact
     assert not errors_at(link, spec | {"algorithm": "max-log"}, 60, 256)["block_errors"][-1]
+
+
+@pytest.mark.parametrize(("modulation", "memory"), [("pam4", 1), ("8psk", 1), ("qpsk", 2)])
+def test_the_moments_of_max_log_give_a_known_symbol_no_covariance(rng, modulation, memory):
+    bcjr = Bcjr(MODULATIONS[modulation], memory, 4, False, False, max_log=True)
+    G = np.c_[np.full(4, 2), 0.5 * complex_normal(rng, 4, memory)][None]
+    priors = np.zeros((20, 4, bcjr.modulation.bits), np.float32)
+    priors[:, 1] = 30
+    found = bcjr(complex_normal(rng, 20, 4), G, priors.reshape(20, -1), posteriors=True).covariance
+    np.testing.assert_allclose([found[:, 1, 0], found[:, 1, 1], found[:, 2, 1]], 0, atol=1e-5)
+    assert abs(found[:, 3, 1]).max() > 0.01
 
 
 def test_what_does_not_apply_is_refused():

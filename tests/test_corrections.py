@@ -22,6 +22,12 @@ def cut(half_length):
     return {"demodulators": [{"type": "lmmse-pic", "filter_half_length": half_length}]}
 
 
+def revisions(keys, kind):
+    setup = load_setup(small(demodulators=["lmmse-pic"]) | keys, kind)
+    plan = setup.plan()[0]
+    return curve_for(open_record(setup, None, False), plan.role, plan.label, plan.identity).revisions
+
+
 @pytest.mark.parametrize(
     ("part", "kind", "changed", "spared"),
     [
@@ -61,12 +67,15 @@ def cut(half_length):
     ],
 )
 def test_a_revision_is_raised_only_for_the_links_that_changed(part, kind, changed, spared):
-    def revisions(keys):
-        setup = load_setup(small(demodulators=["lmmse-pic"]) | keys, kind)
-        plan = setup.plan()[0]
-        return curve_for(open_record(setup, None, False), plan.role, plan.label, plan.identity).revisions
+    assert revisions(changed, kind) == {part: 2} and revisions(spared, kind) == {}
 
-    assert revisions(changed) == {part: 2} and revisions(spared) == {}
+
+@pytest.mark.parametrize(
+    ("keys", "revision"), [({}, 3), ({"memory": 0}, 2), ({"passes": 1}, 2), ({"algorithm": "log-map"}, 2)]
+)
+def test_ep_has_a_third_revision_where_it_takes_moments_from_max_log(keys, revision):
+    spec = {"type": "ep", "memory": 1, "algorithm": "max-log"} | keys
+    assert revisions({"demodulators": [spec]}, "run") == {"demodulator": revision}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -41,6 +41,12 @@ def _is_ep(record: Record, curve: Curve) -> bool:
     return curve.identity.get("type") == "ep"
 
 
+def _has_max_log_moments(record: Record, curve: Curve) -> bool:
+    keys = curve.identity
+    is_max_log_ep = _is_ep(record, curve) and keys.get("algorithm") == "max-log"
+    return is_max_log_ep and keys.get("memory") != 0 and keys.get("passes") != 1
+
+
 def _uses(record: Record) -> int:
     """The channel uses of one block."""
     coded_bits_per_use = round(record.bits_per_use * record.coded_bits / record.payload_bits)
@@ -166,4 +172,5 @@ CORRECTIONS = (
     Correction("demodulator", 2, "`ep` was a less stable algorithm", _is_ep),
     Correction("estimator", 2, "a bit's own prior came back through the channel estimate", _cross_validates),
     Correction("estimator", 2, "the error of a real estimate counted only half", _estimates_a_real_channel),
+    Correction("demodulator", 3, "max-log gave `ep` moments of no one distribution", _has_max_log_moments),
 )

@@ -26,6 +26,9 @@ public:
           symbol_(power(1)),
           marginal_(power(1)),
           chances_(job.moments ? size_ * power(1) : 0),
+          shares_(job.moments ? size_ : 0),
+          state_chances_(job.moments ? size_ : 0),
+          best_into_(job.moments ? size_ : 0),
           beta_(beta_store_),
           earlier_beta_(beta_ + size_) {}
 
@@ -106,12 +109,25 @@ private:
         return best[0];
     }
 
-    // A branch's probability is taken from the best path through it.
+    // The branches into a state share its probability, each by the best path up to it. So all steps describe
+    // one distribution. If each were normalised alone, the moments of two steps could give a negative variance.
     void tally(Index n, Index k, const Doubles* alpha, const Doubles& top) {
-        Floats *chance = chances_, total = {}, mean_re = {}, mean_im = {};
+        const auto path = [&](Index b, Index from, Index x) { return alpha[from] + metric_[table(k) + b] + symbol_[x]; };
+        const auto weight = [](const Doubles& below_best) { return exp(clip(narrow(below_best), -60, 0)); };
+        Floats *chance = chances_, *share = shares_, *state_chance = state_chances_;
+        Doubles* best = best_into_;
+        for (Index s = 0; s < states(k + 1); ++s) best[s] = Doubles{} + NEVER, share[s] = Floats{};
+        for_edges(k, [&](Index b, Index from, Index to, Index x) { raise(best[to], path(b, from, x)); });
         for_edges(k, [&](Index b, Index from, Index to, Index x) {
-            const Doubles path = alpha[from] + metric_[table(k) + b] + symbol_[x] + beta_[to];
-            total += chance[b] = exp(clip(narrow(path - top), -60, 0));
+            share[to] += chance[b] = weight(path(b, from, x) - best[to]);
+        });
+        for (Index s = 0; s < states(k + 1); ++s) {
+            share[s] = (k == job_.span - 1 ? weight(best[s] - top) : state_chance[s]) / share[s];
+            state_chance[s] = Floats{};
+        }
+        Floats total = {}, mean_re = {}, mean_im = {};
+        for_edges(k, [&](Index b, Index from, Index to, Index x) {
+            total += chance[b] *= share[to], state_chance[from] += chance[b];
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
         Real* mass = mass_ + table(k);
@@ -121,7 +137,8 @@ private:
 
     const Index size_, segment_;
     Buffer<Doubles> metric_, alpha_, saved_, beta_store_, symbol_, marginal_;
-    Buffer<Floats> chances_;
+    Buffer<Floats> chances_, shares_, state_chances_;
+    Buffer<Doubles> best_into_;
     Doubles *beta_, *earlier_beta_;
 };
 
