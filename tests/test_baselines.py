@@ -228,6 +228,12 @@ def test_the_moments_of_max_log_give_a_known_symbol_no_covariance(rng, modulatio
     assert abs(found[:, 3, 1]).max() > 0.01
 
 
+@pytest.mark.parametrize(("modulation", "is_exact"), [("bpsk", True), ("qpsk", True), ("16qam", False)])
+def test_a_note_says_where_max_log_is_exact(modulation, is_exact):
+    config = small(modulation=modulation, demodulators=[{"type": "lmmse-pic", "algorithm": "max-log"}])
+    assert ("algorithm: no effect" in " ".join(load_setup(config, "run").notices)) == is_exact
+
+
 def test_what_does_not_apply_is_refused():
     with pytest.raises(csdsim.InputError, match="flat MIMO"):
         link_of({"type": "isi", "taps": [1, 1]}, demodulator="k-best")

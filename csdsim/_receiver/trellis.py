@@ -93,6 +93,8 @@ class TrellisDemodulator(Demodulator):
         idle = dict.fromkeys(keys, "no symbol interferes with another") if full == 0 else {}
         if self.settings.best_order and self.settings.memory in (0, full):
             idle["ordering"] = "every order is as good at this memory"
+        if self.settings.memory == 0 and self.signal.modulation and self.signal.modulation.antipodal:
+            idle["algorithm"] = "max-log is exact for BPSK and QPSK with no memory"
         return idle
 
     @cached_property
