@@ -19,7 +19,7 @@ from random_links import (
     sections,
 )
 from scipy import stats
-from support import simulate
+from support import simulate, small
 
 from csdsim import InputError
 from csdsim._config.setup import load_setup
@@ -345,6 +345,13 @@ def peak_bytes(setup, chunk):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def test_the_genies_memory_estimate_counts_the_spectra_of_short_blocks():
+    channel = {"type": "isi", "profile_db": [0, -5], "tx": 3, "rx": 4}
+    code = {"type": "none", "payload_bits": 200}
+    setup = load_setup(small(channel=channel, code=code, demodulators=["genie"]), "run")
+    assert peak_bytes(setup, Chunk(1, 0, 0, 256)) <= 256 * setup.entries[0].demodulator.footprint.block
 
 
 @for_links(links())

@@ -24,7 +24,7 @@ from csdsim._receiver.base import Cost, Demodulator, DemodulatorState, SignalMod
 from csdsim._receiver.pieces import FEWEST_SYMBOLS, Pieces
 from csdsim._receiver.settings import DesignMethod, TrellisSettings
 from csdsim._receiver.shortening import Shortening
-from csdsim._receiver.trellis import TrellisDemodulator, TrellisState, make_bcjr
+from csdsim._receiver.trellis import TrellisDemodulator, TrellisState, make_bcjr, spectra_bytes
 from csdsim._receiver.trellis_keys import TrellisSection
 
 
@@ -208,10 +208,7 @@ def _footprint_by_symbol(signal: SignalModel, settings: TrellisSettings) -> Foot
     reach = max(signal.channel.structure.full_memory, bcjr.depth)
     numbers = (reach + 4 * bcjr.depth + 10) * (16 if np.iscomplexobj(bcjr.points) else 8)
     in_lanes = LANES * signal.symbols * (numbers + 16 * bcjr.modulation.bits + 16)
-    arrays, structure = 96 * signal.symbols, signal.channel.structure
-    if structure.by_frequency and signal.channel.fading:  # each block's J comes from spectra of its own
-        grid = max(signal.symbols // structure.tx + structure.length, 256, 6 * settings.options.reach)
-        arrays = max(arrays, 16 * grid * structure.tx * (3 * structure.tx + 2 * structure.rx))
+    arrays = max(96 * signal.symbols, spectra_bytes(signal, settings.options))
     return Footprint(in_lanes + trellis_bytes(len(bcjr.points), bcjr.depth, signal.symbols, 1), arrays)
 
 

@@ -16,6 +16,7 @@ from csdsim._receiver.base import (
     DemodulatorState,
     SignalModel,
 )
+from csdsim._receiver.trellis import spectra_bytes
 
 
 class Genie(Demodulator):
@@ -29,12 +30,8 @@ class Genie(Demodulator):
 
     @property
     def cost(self) -> Cost:
-        return Cost(
-            "no trellis",
-            0,
-            0,
-            Footprint(block=(160 + 64 * self.signal.channel.structure.rx) * self.signal.symbols),
-        )
+        arrays = (160 + 64 * self.signal.channel.structure.rx) * self.signal.symbols
+        return Cost("no trellis", 0, 0, Footprint(block=arrays + spectra_bytes(self.signal, DesignOptions())))
 
     def start_draws(self, draws: Draws) -> DemodulatorState:
         """Moving symbol k by d adds 2 Re(conj(d) z_k) - J_kk |d|^2 to the metric, for z = H'(y - Hx) / N0."""

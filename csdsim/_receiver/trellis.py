@@ -13,6 +13,7 @@ from csdsim._channels.base import Channel
 from csdsim._channels.flat import gram_matrix
 from csdsim._channels.received import Draws
 from csdsim._design.ordering import best_order
+from csdsim._design.problem import DesignOptions
 from csdsim._memory import LANES, MEMORY_LIMIT, Footprint
 from csdsim._modulation import Modulation
 from csdsim._receiver.base import Cost, Demodulator, DemodulatorState, SignalModel
@@ -47,6 +48,19 @@ def kernel_bytes(bcjr: Bcjr, signal: SignalModel) -> int:
     return (bcjr.working_bytes + in_lanes) * bcjr.lanes // LANES
 
 
+def spectra_bytes(signal: SignalModel, options: DesignOptions) -> int:
+    """For a block whose ISI channel is its own: the spectra from which its J is found."""
+    structure = signal.channel.structure
+    if not (structure.by_frequency and signal.channel.fading):
+        return 0
+    return 16 * _grid(signal, options) * structure.tx * (3 * structure.tx + 2 * structure.rx)
+
+
+def _grid(signal: SignalModel, options: DesignOptions) -> int:
+    structure = signal.channel.structure
+    return max(signal.symbols // structure.tx + structure.length, 256, 6 * options.reach)
+
+
 def footprint(signal: SignalModel, settings: TrellisSettings) -> Footprint:
     """The arrays are counted as complex numbers a symbol and a sample, as measured."""
     bcjr, structure = make_bcjr(signal, settings.memory), signal.channel.structure
@@ -60,7 +74,7 @@ def footprint(signal: SignalModel, settings: TrellisSettings) -> Footprint:
         samples = math.prod(structure.output_shape(max(signal.symbols, 6 * settings.options.reach)))
         arrays = arrays if is_map else tx * (arrays + 3 * samples)
         # A short block is padded to an FFT grid, and with fading each block has spectra of its own.
-        grid = max(signal.symbols // tx + structure.length, 256, 6 * settings.options.reach)
+        grid = _grid(signal, settings.options)
         if signal.channel.fading or grid > 2 * signal.symbols // tx:
             arrays = max(arrays, grid * tx * (3 * tx + 2 * rx if is_map else 12 * tx + 5 * rx + 3))
     return Footprint(kernel_bytes(bcjr, signal), 16 * arrays, bcjr.lanes)
