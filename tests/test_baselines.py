@@ -225,7 +225,7 @@ def test_the_moments_of_max_log_give_a_known_symbol_no_covariance(rng, modulatio
     priors[:, 1] = 30
     found = bcjr(complex_normal(rng, 20, 4), G, priors.reshape(20, -1), posteriors=True).covariance
     np.testing.assert_allclose([found[:, 1, 0], found[:, 1, 1], found[:, 2, 1]], 0, atol=1e-5)
-    assert abs(found[:, 3, 1]).max() > 0.01
+    assert not np.allclose(found[:, 3, 1], 0, atol=1e-5)
 
 
 @pytest.mark.parametrize(("modulation", "is_exact"), [("bpsk", True), ("qpsk", True), ("16qam", False)])

@@ -26,7 +26,7 @@ public:
           symbol_(power(1)),
           marginal_(power(1)),
           chances_(job.moments ? size_ * power(1) : 0),
-          shares_(job.moments ? size_ : 0),
+          sums_into_(job.moments ? size_ : 0),
           state_chances_(job.moments ? size_ : 0),
           best_into_(job.moments ? size_ : 0),
           beta_(beta_store_),
@@ -114,20 +114,21 @@ private:
     void tally(Index n, Index k, const Doubles* alpha, const Doubles& top) {
         const auto path = [&](Index b, Index from, Index x) { return alpha[from] + metric_[table(k) + b] + symbol_[x]; };
         const auto weight = [](const Doubles& below_best) { return exp(clip(narrow(below_best), -60, 0)); };
-        Floats *chance = chances_, *share = shares_, *state_chance = state_chances_;
+        Floats *chance = chances_, *sum_into = sums_into_, *state_chance = state_chances_;
         Doubles* best = best_into_;
-        for (Index s = 0; s < states(k + 1); ++s) best[s] = Doubles{} + NEVER, share[s] = Floats{};
+        for (Index s = 0; s < states(k + 1); ++s) best[s] = Doubles{} + NEVER, sum_into[s] = Floats{};
         for_edges(k, [&](Index b, Index from, Index to, Index x) { raise(best[to], path(b, from, x)); });
         for_edges(k, [&](Index b, Index from, Index to, Index x) {
-            share[to] += chance[b] = weight(path(b, from, x) - best[to]);
+            sum_into[to] += chance[b] = weight(path(b, from, x) - best[to]);
         });
+        Floats* scale = sum_into;  // each sum is replaced by what scales it to its state's probability
         for (Index s = 0; s < states(k + 1); ++s) {
-            share[s] = (k == job_.span - 1 ? weight(best[s] - top) : state_chance[s]) / share[s];
+            scale[s] = (k == job_.span - 1 ? weight(best[s] - top) : state_chance[s]) / sum_into[s];
             state_chance[s] = Floats{};
         }
         Floats total = {}, mean_re = {}, mean_im = {};
         for_edges(k, [&](Index b, Index from, Index to, Index x) {
-            total += chance[b] *= share[to], state_chance[from] += chance[b];
+            total += chance[b] *= scale[to], state_chance[from] += chance[b];
             mean_re += chance[b] * float(re(x)), mean_im += chance[b] * float(im(x));
         });
         Real* mass = mass_ + table(k);
@@ -137,7 +138,7 @@ private:
 
     const Index size_, segment_;
     Buffer<Doubles> metric_, alpha_, saved_, beta_store_, symbol_, marginal_;
-    Buffer<Floats> chances_, shares_, state_chances_;
+    Buffer<Floats> chances_, sums_into_, state_chances_;
     Buffer<Doubles> best_into_;
     Doubles *beta_, *earlier_beta_;
 };
