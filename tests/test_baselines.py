@@ -228,10 +228,13 @@ def test_the_moments_of_max_log_give_a_known_symbol_no_covariance(rng, modulatio
     assert not np.allclose(found[:, 3, 1], 0, atol=1e-5)
 
 
-@pytest.mark.parametrize(("modulation", "is_exact"), [("bpsk", True), ("qpsk", True), ("16qam", False)])
-def test_a_note_says_where_max_log_is_exact(modulation, is_exact):
-    config = small(modulation=modulation, demodulators=[{"type": "lmmse-pic", "algorithm": "max-log"}])
-    assert ("algorithm: no effect" in " ".join(load_setup(config, "run").notices)) == is_exact
+@pytest.mark.parametrize(
+    ("kind", "modulation", "is_idle"),
+    [("static", "bpsk", True), ("static", "qpsk", True), ("static", "16qam", False), ("ep", "bpsk", False)],
+)
+def test_a_note_says_where_max_log_has_no_effect(kind, modulation, is_idle):
+    config = small(modulation=modulation, demodulators=[{"type": kind, "memory": 0, "algorithm": "max-log"}])
+    assert ("algorithm: no effect" in " ".join(load_setup(config, "run").notices)) == is_idle
 
 
 def test_what_does_not_apply_is_refused():

@@ -62,7 +62,10 @@ class Ep(TrellisDemodulator):
             and self.settings.memory >= self.signal.channel.structure.full_memory
         ):
             idle = dict.fromkeys(("passes", "step", "variances"), "at full memory it is MAP")
-        return super().idle_keys() | idle
+        idle = super().idle_keys() | idle
+        if self.passes > 1:
+            idle.pop("algorithm", None)  # max-log also rules out `variances: symbol` as the default
+        return idle
 
     @property
     def cost(self) -> Cost:
