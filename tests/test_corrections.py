@@ -78,6 +78,15 @@ def test_ep_has_a_third_revision_where_it_takes_moments_from_max_log(keys, revis
     assert revisions({"demodulators": [spec]}, "run") == {"demodulator": revision}
 
 
+@pytest.mark.parametrize(
+    ("waveform", "memory", "expected"),
+    [("dft-s-ofdm", 1, {"demodulator": 4}), ("dft-s-ofdm", 0, {}), ("ofdm", 0, {})],
+)
+def test_a_wrapped_trellis_has_a_revision(waveform, memory, expected):
+    keys = {"waveform": {"type": waveform, "prbs": 1}, "demodulators": [{"type": "static", "memory": memory}]}
+    assert revisions(keys, "run") == expected
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_old_file_opens_whole_and_its_corrected_curves_are_set_aside():
     old = csdsim.load(OLD)

@@ -178,10 +178,8 @@ def textbook_bcjr(z, G, priors, points, add):
 def from_beyond_the_ends(z, G, symbols, modulation):
     """What a wrapped trellis takes out of z, for a run through these symbols of the circle."""
     size, depth = len(z), G.shape[1] - 1
-    whole = hermitian_circulant(G, size)
-    loading = 1 if np.linalg.eigvalsh(whole).min() > 0 else 3
-    loading /= 2 if modulation.is_real else 1  # the dump has half of a real model's metric
-    x = np.linalg.solve(whole + loading * np.eye(size), z)
+    loading = 0.5 if modulation.is_real else 1  # the dump has half of a real model's metric
+    x = np.linalg.solve(hermitian_circulant(G, size) + loading * np.eye(size), z)
     x[abs(x) > 2 * abs(modulation.points).max()] = 0
     longer = np.arange(symbols[0] - depth, symbols[0] + len(symbols) + depth) % size
     x = x[longer]

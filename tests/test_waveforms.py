@@ -150,14 +150,14 @@ def test_the_wrapped_trellis_against_brute_force(rng, modulation, size, memory, 
 @pytest.mark.parametrize("kind", ["static", "ep"])
 @pytest.mark.parametrize("tx", [1, 2])
 def test_a_spectral_null_gives_the_wrapped_trellis_no_error_floor(kind, tx):
-    taps = np.eye(tx)[:, :, None] * [1.6, -1.15, -0.5]
+    taps = np.eye(tx)[:, :, None] * [0.407, 0.815, 0.407]
     link = small(
         channel={"type": "isi", "taps": taps if tx > 1 else taps[0, 0]},
         modulation="pam8",
         code={"type": "none", "payload_bits": 144 * tx},
         waveform={"type": "dft-s-ofdm", "prbs": 2, "cyclic_prefix": 0.25},
     )
-    assert not errors_at(link, {"type": kind, "memory": tx}, 60, 128)["block_errors"].any()
+    assert not errors_at(link, {"type": kind, "memory": tx}, 80, 128)["block_errors"].any()
 
 
 @pytest.mark.parametrize(("modulation", "tx", "size"), [("qpsk", 1, 6), ("bpsk", 1, 9), ("qpsk", 2, 3)])

@@ -47,6 +47,11 @@ def _has_max_log_moments(record: Record, curve: Curve) -> bool:
     return is_max_log_ep and keys.get("memory") != 0 and keys.get("passes") != 1
 
 
+def _wraps_a_trellis(record: Record, curve: Curve) -> bool:
+    is_spread = record.link.get("waveform", {}).get("type") == "dft-s-ofdm"
+    return is_spread and bool(curve.identity.get("memory")) and record.kind != "gmi"
+
+
 def _uses(record: Record) -> int:
     """The channel uses of one block."""
     coded_bits_per_use = round(record.bits_per_use * record.coded_bits / record.payload_bits)
@@ -173,4 +178,5 @@ CORRECTIONS = (
     Correction("estimator", 2, "a bit's own prior came back through the channel estimate", _cross_validates),
     Correction("estimator", 2, "the error of a real estimate counted only half", _estimates_a_real_channel),
     Correction("demodulator", 3, "max-log gave `ep` moments of no one distribution", _has_max_log_moments),
+    Correction("demodulator", 4, "a wrapped trellis could have a false error floor", _wraps_a_trellis),
 )

@@ -1,5 +1,6 @@
 """The BCJR on the Ungerboeck metric 2 Re(x'z) - x'Gx."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,9 @@ from csdsim._kernels import kernels
 from csdsim._memory import LANES, segment_steps, trellis_bytes
 from csdsim._modulation import Modulation
 from csdsim._receiver.metric import Metric
+
+Estimate = Callable[[], Array] | None
+"""Gives a linear estimate of the symbols, if the caller has a better one than inv(I + G) z."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +78,13 @@ class Bcjr:
         steps = self.span - self.depth
         return trellis_bytes(len(self.points), self.depth, steps, self.streams if self.toeplitz else steps)
 
-    def __call__(self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False) -> Detection:
+    def __call__(
+        self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False, estimate: Estimate = None
+    ) -> Detection:
         """z is (blocks, symbols). G is (blocks or 1, streams, memory + 1), holding G[k, k - d].
 
         A real constellation is designed on the real model, J = 2 Re(H'H) / N0, which halves the metric.
+        Only a trellis that wraps round needs `estimate`.
         """
         real = self.modulation.is_real
         if self.depth == 0 and self.modulation.antipodal and not posteriors:

@@ -6,7 +6,7 @@ the second.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import Annotated, Any, NamedTuple
 
@@ -14,7 +14,14 @@ import numpy as np
 
 from csdsim._arrays import Array, Llrs, select
 from csdsim._channels.received import Draws
-from csdsim._design.ep import VARIANCE_FLOOR, first_message, first_pass, next_message, posterior_covariance
+from csdsim._design.ep import (
+    VARIANCE_FLOOR,
+    Message,
+    first_message,
+    first_pass,
+    next_message,
+    posterior_covariance,
+)
 from csdsim._design.method3 import method_3
 from csdsim._errors import KeyProblem
 from csdsim._kernels import kernels
@@ -94,7 +101,8 @@ class _ByBlock(_EpState):
         for remaining in reversed(range(self.options.passes)):
             pull = u if eta is None else eta + u
             z = apply(message.W, pull, eta, -1)
-            found = bcjr(observation.to_symbols(z), message.G.rows(memory), priors, posteriors=remaining > 0)
+            G, estimate = message.G.rows(memory), partial(self._gaussian_means, message, pull)
+            found = bcjr(observation.to_symbols(z), G, priors, posteriors=remaining > 0, estimate=estimate)
             outputs.append(found.extrinsic)
             if not remaining:
                 break
@@ -107,6 +115,9 @@ class _ByBlock(_EpState):
         if len(outputs) == 1:
             return outputs[0]
         return np.asarray(kernels().mix_llrs(outputs[0], outputs[-1], self.options.first_share))
+
+    def _gaussian_means(self, message: Message, pull: Array) -> Array:
+        return self.observation.to_symbols(self.observation.apply(message.S, pull))
 
 
 def _moved(start: Array | None, target: Array, steps: Array) -> Array:

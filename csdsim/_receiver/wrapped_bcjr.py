@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
-from csdsim._design.ep import LOWEST_EIGENVALUE
-from csdsim._design.matrix_spectra import MatrixSpectra
 from csdsim._design.operators import invert_hermitian, multiply
 from csdsim._fourier import to_spectrum, to_taps
-from csdsim._receiver.bcjr import Bcjr, Detection
+from csdsim._receiver.bcjr import Bcjr, Detection, Estimate
 
 
 def warm_up(memory: int, streams: int) -> int:
@@ -34,14 +32,14 @@ class WrappedBcjr(Bcjr):
             len(rows), -1
         )
 
-    def _cut_open(self, z: Array, G: Array, turns: int = 1) -> Array:
-        """z for the run, less what the symbols beyond its two ends are estimated to add to it.
+    def _cut_open(self, z: Array, G: Array, x: Array, turns: int = 1) -> Array:
+        """z for the run, less what the symbols beyond its two ends add to it, by their estimate x.
 
         Left in, that would pull the ends to wrong symbols, however high the SNR. Near a spectral null
         such an error costs so little a step that it can last all the way round.
         """
         limit = 2 * abs(self.modulation.points).max()
-        x = _linear_estimate(z, G)
+        x = x.real if self.modulation.is_real else x
         extended = self._extended(z, turns).astype(complex, copy=False)
         for d in range(1, self.depth + 1):
             k = np.arange(d)
@@ -58,38 +56,35 @@ class WrappedBcjr(Bcjr):
         width = by_symbol.shape[1] // self.span
         return np.ascontiguousarray(by_symbol[:, self.margin * width : -self.margin * width])
 
-    def __call__(self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False) -> Detection:
+    def __call__(
+        self, z: Array, G: Array, priors: Llrs | None, *, posteriors: bool = False, estimate: Estimate = None
+    ) -> Detection:
         priors = None if priors is None else self._extended(priors)
-        found = super().__call__(self._cut_open(z, G), G, priors, posteriors=posteriors)
+        x = estimate() if estimate else _linear_estimate(z, G)
+        found = super().__call__(self._cut_open(z, G, x), G, priors, posteriors=posteriors)
         means = self._middle(found.means) if posteriors else found.means
         return Detection(self._middle(found.extrinsic), means, found.covariance)
 
     def negative_log_likelihood(self, z: Array, G: Array, sent: Bits) -> Array:
         """One turn's worth: that of the whole run, less that of its two margins joined."""
-        margins = replace(self, span=2 * self.margin)
+        margins, x = replace(self, span=2 * self.margin), _linear_estimate(z, G)
         with_turn, without = (
-            Bcjr.negative_log_likelihood(bcjr, self._cut_open(z, G, turns), G, self._extended(sent, turns))
+            Bcjr.negative_log_likelihood(bcjr, self._cut_open(z, G, x, turns), G, self._extended(sent, turns))
             for bcjr, turns in ((self, 1), (margins, 0))
         )
         return np.asarray(with_turn - without)
 
 
 def _linear_estimate(z: Array, G: Array) -> Array:
-    """inv(I + G) z on the circle, which with no feedback is the LMMSE estimate of the symbols.
-
-    G is (blocks or 1, streams, memory + 1). Unless it is positive, I is made 3 I, so that no frequency is
-    amplified even with `ep`'s lowest G.
-    """
+    """inv(I + G) z on the circle, which with no feedback is the LMMSE estimate of the symbols."""
     streams = G.shape[1]
     by_stream = z.reshape(len(z), -1, streams).mT
     lower = np.zeros((len(G), streams, streams, by_stream.shape[-1]), complex)
     for row, d in np.ndindex(G.shape[1:]):
-        uses_ahead, column = divmod(row - d, streams)
-        lower[:, row, column, -uses_ahead] += G[:, row, d] / (1 if d else 2)
+        uses_back, column = -((row - d) // streams), (row - d) % streams
+        lower[:, row, column, uses_back] += G[:, row, d] / (1 if d else 2)
     half = np.moveaxis(to_spectrum(lower), -1, 1)
-    spectra = MatrixSpectra(half + half.conj().mT)
-    loading = np.where(spectra.exceeds(0), 1, 1 - LOWEST_EIGENVALUE)
-    inverse = invert_hermitian(spectra.values + loading[:, None, None, None] * np.eye(streams))
+    inverse = invert_hermitian(np.eye(streams) + half + half.conj().mT)
     solved = multiply(inverse, to_spectrum(by_stream).mT[..., None])
     return to_taps(solved[..., 0].mT).mT.reshape(z.shape)
 
