@@ -222,10 +222,10 @@ def test_the_moments_of_max_log_give_a_known_symbol_no_covariance(rng, modulatio
     bcjr = Bcjr(MODULATIONS[modulation], memory, 4, False, False, max_log=True)
     G = np.c_[np.full(4, 2), 0.5 * complex_normal(rng, 4, memory)][None]
     priors = np.zeros((20, 4, bcjr.modulation.bits), np.float32)
-    priors[:, 1] = 30
+    priors[:, 2] = 30
     found = bcjr(complex_normal(rng, 20, 4), G, priors.reshape(20, -1), posteriors=True).covariance
-    np.testing.assert_allclose([found[:, 1, 0], found[:, 1, 1], found[:, 2, 1]], 0, atol=1e-5)
-    assert not np.allclose(found[:, 3, 1], 0, atol=1e-5)
+    np.testing.assert_allclose([found[:, 2, 0], found[:, 2, 1], found[:, 3, 1]], 0, atol=1e-5)
+    assert not np.allclose(found[:, 1, 1], 0, atol=1e-5)
 
 
 @pytest.mark.parametrize(
