@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracles import BITS, all_sequences, assert_llrs_match, bit_llrs, hermitian_circulant
 from scipy import integrate, special
-from support import Z_LIMIT, cli, complex_normal, errors_at, small, write_config
+from support import Z_LIMIT, cli, complex_normal, errors_at, simulate, small, write_config
 from test_channels import assert_ber, link_of
 
 import csdsim
@@ -158,6 +158,32 @@ def test_a_spectral_null_gives_the_wrapped_trellis_no_error_floor(kind, tx):
         waveform={"type": "dft-s-ofdm", "prbs": 2, "cyclic_prefix": 0.25},
     )
     assert not errors_at(link, {"type": kind, "memory": tx}, 80, 128)["block_errors"].any()
+
+
+@pytest.mark.parametrize(
+    ("taps", "prbs", "is_noted"), [([1, 1], 2, True), ([1, 1], 9, False), ([1, 0.9], 2, False)]
+)
+def test_a_null_on_few_subcarriers_is_noted(taps, prbs, is_noted):
+    link = small(
+        channel={"type": "isi", "taps": taps},
+        modulation="64qam",
+        waveform={"type": "dft-s-ofdm", "prbs": prbs, "cyclic_prefix": 0.25},
+        demodulators=[{"type": "static", "memory": 1}],
+    )
+    assert ("deep null" in " ".join(load_setup(link, "run").notices)) == is_noted
+
+
+def test_the_joint_rate_of_a_wrapped_trellis_stays_within_the_constellations():
+    link = small(
+        channel={"type": "isi", "taps": "proakis-b"},
+        modulation="16qam",
+        waveform={"type": "dft-s-ofdm", "prbs": 1, "cyclic_prefix": 0.25},
+        demodulators=[{"type": "static", "memory": 1}],
+        snr_db=30,
+        rates={"blocks": 64},
+    )
+    (figures,) = simulate(link, "rates").values()
+    assert 3.9 < figures["joint_bits"] <= 4
 
 
 @pytest.mark.parametrize(("modulation", "tx", "size"), [("qpsk", 1, 6), ("bpsk", 1, 9), ("qpsk", 2, 3)])

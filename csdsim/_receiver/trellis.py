@@ -94,6 +94,8 @@ class TrellisDemodulator(Demodulator):
         is_map, rank = self.settings.memory >= structure.full_memory, channel.rank(self.signal.real_symbols)
         if ability == "never" and not is_map:
             return "it ignores the interference outside its memory"
+        if isinstance(self.bcjr, WrappedBcjr) and self.bcjr.may_slip(channel):
+            return "on so few subcarriers, a trellis that wraps round can be misled by a deep null"
         # On a random channel of the largest rank, no two vectors give the same samples.
         is_generic = channel.model.cases is None and rank == structure.rx * (1 + self.signal.real_symbols)
         holds_excess = ability == "within its memory" and self.settings.memory >= structure.tx - rank

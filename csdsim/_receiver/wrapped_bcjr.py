@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
+from csdsim._channels.base import Channel
 from csdsim._design.operators import invert_hermitian, multiply
 from csdsim._fourier import to_spectrum, to_taps
 from csdsim._receiver.bcjr import Bcjr, Detection, Estimate
+
+_DEEP_NULL = 1e-2  # of the largest amplitude
+_RARE = 1e-6
 
 
 def warm_up(memory: int, streams: int) -> int:
@@ -24,6 +28,18 @@ class WrappedBcjr(Bcjr):
     """
 
     margin: int = 0
+
+    def may_slip(self, channel: Channel) -> bool:
+        """Whether a given channel's null may hide a shift of every symbol by one level.
+
+        The shift is possible unless some symbol is at the constellation's edge. Only an exact tail-biting
+        trellis would then be as unsure as it should.
+        """
+        levels = len(np.unique(self.modulation.points.real.round(9)))
+        if channel.model.cases is None or (1 - 1 / levels) ** channel.structure.length < _RARE:
+            return False
+        gains = np.linalg.svd(np.moveaxis(to_spectrum(channel.model.cases), -1, 1), compute_uv=False)
+        return bool(np.any(gains.min(axis=(1, 2)) < _DEEP_NULL * gains.max(axis=(1, 2))))
 
     def _extended(self, by_symbol: Array, turns: int = 1) -> Array:
         circle = self.span - 2 * self.margin
@@ -66,13 +82,16 @@ class WrappedBcjr(Bcjr):
         return Detection(self._middle(found.extrinsic), means, found.covariance)
 
     def negative_log_likelihood(self, z: Array, G: Array, sent: Bits) -> Array:
-        """One turn's worth: that of the whole run, less that of its two margins joined."""
+        """One turn's worth: that of the whole run, less that of its two margins joined.
+
+        Near a null the two runs need not forget their ends, and the difference may fall below 0.
+        """
         margins, x = replace(self, span=2 * self.margin), _linear_estimate(z, G)
         with_turn, without = (
             Bcjr.negative_log_likelihood(bcjr, self._cut_open(z, G, x, turns), G, self._extended(sent, turns))
             for bcjr, turns in ((self, 1), (margins, 0))
         )
-        return np.asarray(with_turn - without)
+        return np.asarray(np.maximum(with_turn - without, 0))
 
 
 def _linear_estimate(z: Array, G: Array) -> Array:
