@@ -58,6 +58,15 @@ def test_the_gmi_after_a_cut_is_theorem_1s(modulation):
     np.testing.assert_allclose(np.array(found) * rails * np.log(2), expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("channel", "is_idle"), [("rayleigh", True), ({"type": "isi", "taps": [2, 1]}, False)]
+)
+def test_spreading_over_a_flat_channel_leaves_nothing_to_cancel(channel, is_idle):
+    spec, waveform = {"type": "method-2", "memory": 0, "ic_gap": 1}, {"type": "dft-s-ofdm", "prbs": 1}
+    notices = load_setup(small(channel=channel, waveform=waveform, demodulators=[spec]), "run").notices
+    assert ("ic_gap: no effect" in " ".join(notices)) == is_idle
+
+
 def test_the_main_job_needs_no_note():
     assert not load_setup(ROOT / "configs/proakis_c.yaml", "run").notices
 

@@ -104,6 +104,8 @@ def _idle_keys(
         and not (demodulator.posterior_feedback or is_sent_again)
     ):
         idle |= dict.fromkeys(_REDESIGN_KEYS, "there is no code to give feedback")
+    if channel.structure.full_memory == 0 and link.channel.structure.wraps and demodulator.csi != "ls":
+        idle |= dict.fromkeys(["memory", *_SHAPE_KEYS], "no symbol interferes with another")
     if settings and settings.freeze_above == 0:
         idle |= dict.fromkeys(_SHAPE_KEYS, "its design is frozen before there is any feedback")
     if settings and settings.method.is_map_at_full_memory and given.isdisjoint(_SHAPE_KEYS):
