@@ -290,13 +290,13 @@ def test_a_user_that_is_known_does_not_disturb_the_others(config, random):
     np.testing.assert_allclose(*outputs, atol=0.02)
 
 
-def behaviour(config, snrs_db):
+def behaviour(config, snrs_db, blocks):
     """The numbers that a link makes of a few blocks, from hopeless SNRs to easy ones."""
     found = []
     for snr_db in snrs_db:
         setup = load_setup(config, "run")
         found.append(np.array(setup.link.payload_bits_per_use))
-        for _, iteration, _ in every_step(setup, config | {"snr_db": snr_db}, 12):
+        for _, iteration, _ in every_step(setup, config | {"snr_db": snr_db}, blocks):
             found += [iteration.demodulated, *vars(iteration.decoded).values()]
     return [np.asarray(each).tobytes() for each in found]
 
@@ -316,10 +316,10 @@ def test_an_option_has_an_effect_a_note_or_a_refusal(config, random):
         ):
             others.append(other)
     assume(others and not re.search(UNDECODABLE, " ".join(before.notices)))
-    # Some options matter only within the waterfall, which a coarse grid can step over.
-    for snrs_db in ((9,), (-4, 3, 16, 26), range(-30, 36)):
-        usual = behaviour(config, snrs_db)
-        if any(behaviour(other, snrs_db) != usual for other in others):
+    # Some options matter only within the waterfall, which a coarse grid can step over, or to rare blocks.
+    for trial in (((9,), 12), ((-4, 3, 16, 26), 12), (range(-30, 36), 12), (range(-30, 36), BLOCKS)):
+        usual = behaviour(config, *trial)
+        if any(behaviour(other, *trial) != usual for other in others):
             return
     raise AssertionError(f"{key} has no effect on {sections(config)[index][0].get('type')}")
 
