@@ -6,7 +6,8 @@ import numpy as np
 
 from csdsim._arrays import Array, Bits, Llrs
 from csdsim._channels.base import Channel
-from csdsim._design.operators import invert_hermitian, multiply
+from csdsim._design.matrix_spectra import MatrixSpectra
+from csdsim._design.operators import multiply
 from csdsim._fourier import to_spectrum, to_taps
 from csdsim._receiver.bcjr import Bcjr, Detection, Estimate
 
@@ -54,15 +55,16 @@ class WrappedBcjr(Bcjr):
         Left in, that would pull the ends to wrong symbols, however high the SNR. Near a spectral null
         such an error costs so little a step that it can last all the way round.
         """
-        limit = 2 * abs(self.modulation.points).max()
         x = x.real if self.modulation.is_real else x
+        # A G that is only cut to its band may be indefinite, and then the estimate may be anything.
+        x = np.where(abs(x) <= 2 * abs(self.modulation.points).max(), x, 0)
         extended = self._extended(z, turns).astype(complex, copy=False)
         for d in range(1, self.depth + 1):
             k = np.arange(d)
             before, after = (x.take(at, axis=1, mode="wrap") for at in (k - d - self.margin, k + self.margin))
             coupling = G[:, k % G.shape[1], d]
-            extended[:, :d] -= coupling * _plausible(before, limit)
-            extended[:, -d:] -= coupling.conj() * _plausible(after, limit)
+            extended[:, :d] -= coupling * before
+            extended[:, -d:] -= coupling.conj() * after
         return extended
 
     def _is_joined(self, symbols: Array) -> Array:
@@ -98,16 +100,8 @@ def _linear_estimate(z: Array, G: Array) -> Array:
     """inv(I + G) z on the circle, which with no feedback is the LMMSE estimate of the symbols."""
     streams = G.shape[1]
     by_stream = z.reshape(len(z), -1, streams).mT
-    lower = np.zeros((len(G), streams, streams, by_stream.shape[-1]), complex)
-    for row, d in np.ndindex(G.shape[1:]):
-        uses_back, column = -((row - d) // streams), (row - d) % streams
-        lower[:, row, column, uses_back] += G[:, row, d] / (1 if d else 2)
-    half = np.moveaxis(to_spectrum(lower), -1, 1)
-    inverse = invert_hermitian(np.eye(streams) + half + half.conj().mT)
-    solved = multiply(inverse, to_spectrum(by_stream).mT[..., None])
+    on_circle = MatrixSpectra(np.zeros((1, by_stream.shape[-1], streams, streams)))
+    half = on_circle.from_rows(np.dstack([G[:, :, :0:-1], G[:, :, :1] / 2]))
+    inverse = (on_circle.identity() + half + half.H).inv()
+    solved = multiply(inverse.values, to_spectrum(by_stream).mT[..., None])
     return to_taps(solved[..., 0].mT).mT.reshape(z.shape)
-
-
-def _plausible(x: Array, limit: float) -> Array:
-    """A G that is only cut to its band may be indefinite, and then the estimate may be anything."""
-    return np.where(abs(x) <= limit, x, 0)
