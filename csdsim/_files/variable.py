@@ -46,9 +46,9 @@ class Variable:
         return self.values is not None and self.values.dtype == bool
 
     def dense(self) -> Array:
-        if self.values is None or math.prod(self.shape) > MAX_ENTRIES:
-            if math.prod(self.shape) > MAX_ENTRIES:
-                raise WrongFile(f"{self} is too large. A dense array has at most {MAX_ENTRIES:,} entries.")
+        if math.prod(self.shape) > MAX_ENTRIES:
+            raise WrongFile(f"{self} is too large. A dense array has at most {MAX_ENTRIES:,} entries.")
+        if self.values is None:
             raise WrongFile(f"{self} cannot be read. Save it with plain numbers, such as doubles.")
         if self.places is None:
             return self.values
