@@ -158,10 +158,8 @@ class _BySymbol(_EpState):
 
     def keep(self, blocks: Array) -> None:
         J, u = self._banded
-        self._is_tried_in_pieces, self._banded = (
-            self._is_tried_in_pieces[blocks],
-            (select(J, blocks), u[blocks]),
-        )
+        self._is_tried_in_pieces = self._is_tried_in_pieces[blocks]
+        self._banded = select(J, blocks), u[blocks]
         super().keep(blocks)
 
     def detect(self, priors: Llrs | None, feedback: Llrs | None) -> Llrs:
